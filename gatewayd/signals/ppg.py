@@ -12,8 +12,8 @@ from gatewayd.signals.pulse.tracker import RateTracker, Weights, shipped_weights
 from gatewayd.signals.samples import NO_READINGS, Intervals, Readings, Samples
 
 READING_S = 2.0
-# Longer blocks are worked through in pieces. Larger ones are no faster, and take more memory.
-_PIECE_S = 60
+# Longer blocks are worked through in pieces. Larger ones are little faster, and take more memory.
+_PIECE_S = 180
 
 
 class PpgProcessor:

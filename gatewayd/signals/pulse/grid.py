@@ -25,6 +25,7 @@ _GAP_FLOOR_S = 0.03
 KEPT_S = 1.5
 # No sensor reads this much, and its cube would overflow.
 _LARGEST = 1e18
+_BATCH = 18
 
 
 class Resampler:
@@ -57,7 +58,8 @@ class Resampler:
         points = math.ceil(hz / GRID_HZ - 0.2) or 1
         t = held.t[first:last]
         values = held.values[first:last]
-        values = np.where(np.abs(values) < _LARGEST, values, np.nan)
+        if not (possible := np.abs(values) < _LARGEST).all():
+            values = np.where(possible, values, np.nan)
         at = (np.arange(start, start + count)[:, None] + _points_within_s(points)).ravel()
         longest_step_s = min(max(_GAP_PERIODS / hz, _GAP_FLOOR_S), _LONGEST_STEP_S)
         if len(gaps := (t[1:] - t[:-1] > longest_step_s).nonzero()[0]):
@@ -90,6 +92,12 @@ class Lookback:
 def trailing(count: int, length: int) -> Indices:
     """Indices of `count` windows of `length`, each one further on than the one before. Not to be changed."""
     return np.arange(count)[:, None] + np.arange(length)
+
+
+def batches(count: int) -> list[slice]:
+    """Cuts `count` windows into equal batches, whose larger arrays stay in the processor's cache."""
+    size = math.ceil(count / math.ceil(count / _BATCH))
+    return [slice(first, first + size) for first in range(0, count, size)]
 
 
 def windows(signals: NDArray[Any], starts: Indices, length: int) -> NDArray[Any]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gatewayd.signals.pulse.grid import GRID_HZ, WINDOW, WINDOW_S, Indices, Lookback, Singles, windows
+from gatewayd.signals.pulse.grid import GRID_HZ, WINDOW, WINDOW_S, Indices, Lookback, Singles, batches, windows
 from gatewayd.signals.pulse.motion import MotionCanceller
 from gatewayd.signals.pulse.wave import Wave
 from gatewayd.signals.samples import Floats
@@ -118,8 +118,10 @@ class Spectra:
             together = trust @ cleaned
         signals = [together, together * _LATE, _upstrokes(scaled[:, -1:])]
         by_rate = np.empty((len(ends), RATE_FEATURES, len(BPM)), np.float32)
-        features = _spectral_features(signals, [] if jerk is None else [mixed, steady, jerk], cleaned, trust)
-        np.concatenate(features, axis=1, out=by_rate[:, :-5])
+        moved = [] if jerk is None else [mixed, steady, jerk]
+        for rows in batches(len(ends)):
+            batch = ([signal[rows] for signal in signals], [signal[rows] for signal in moved])
+            np.concatenate(_spectral_features(*batch, cleaned[rows], trust[rows]), axis=1, out=by_rate[rows, :-5])
         from_beats = (BPM - _BEATS_TIMES * likely_bpm[:, :1, None]) / _BEATS_WITHIN_BPM
         by_rate[:, -5:-2] = likely_cover[:, None, None] / (1 + from_beats * from_beats)
         by_rate[:, -2:] = _RATE_ITSELF

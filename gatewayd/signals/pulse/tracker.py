@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from gatewayd.signals.pulse import refinement
-from gatewayd.signals.pulse.grid import Lookback, trailing
+from gatewayd.signals.pulse.grid import Lookback, batches, trailing
 from gatewayd.signals.pulse.spectra import BIN_BPM, BPM, Evidence
 from gatewayd.signals.samples import Floats
 
@@ -64,10 +64,16 @@ def weigh(weights: Weights, by_rate: Any, overall: Any, xp: ModuleType = np) -> 
     Every rate is judged by the same weights. Training passes `jax.numpy` as `xp`.
     """
     overall = overall[..., None]
-    first = xp.maximum(weights["rate"] @ by_rate + (weights["overall"] @ overall + weights["first_bias"]), 0)
+    first = _rectified(weights["rate"] @ by_rate, weights["overall"] @ overall + weights["first_bias"], xp)
     context = weights["context"] @ first.max(-1, keepdims=True) + weights["second_bias"]
-    second = xp.maximum(_across_rates(weights["second"] @ first, 3, 2, xp) + context[:, 1:], 0)
+    second = _rectified(_across_rates(weights["second"] @ first, 3, 2, xp), context[:, 1:], xp)
     return _across_rates(weights["last"] @ second, 5, 1, xp)[:, 0], 0.5 + 0.5 * xp.tanh(context[:, 0, 0])
+
+
+def _rectified(layer: Any, bias: Any, xp: ModuleType) -> Any:
+    layer += bias
+    # numpy compares with an array twice as fast as with a number.
+    return xp.maximum(layer, xp.zeros(layer.shape[1:], layer.dtype))
 
 
 def _across_rates(parts: Any, taps: int, spacing: int, xp: ModuleType) -> Any:
@@ -131,7 +137,9 @@ class RateTracker:
 
     def follow(self, evidence: Evidence) -> tuple[Floats, Floats]:
         """The filter's rate in each window, and the signs from which `refinement` corrects and judges it."""
-        scores, liveliness = weigh(self._weights, evidence.by_rate, evidence.overall)
+        by_rate = evidence.by_rate
+        weighed = [weigh(self._weights, by_rate[rows], evidence.overall[rows]) for rows in batches(len(by_rate))]
+        scores, liveliness = map(np.concatenate, zip(*weighed, strict=True))
         likelihood = np.exp(np.maximum(scores - scores.max(1, keepdims=True), -30), dtype=float)
         blind = (evidence.measured_s < SHORTEST_WINDOW_S) | (evidence.hiss > _MOST_HISS)
         likelihood[blind] = 1
