@@ -1,5 +1,5 @@
-"""Wording that the terminal and the reports share."""
+"""Wording that the terminal, the page and the reports share."""
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'' if count == 1 else 's'}"

@@ -8,7 +8,6 @@ from gatewayd.web.parts import (
     UNKNOWN,
     badge,
     card,
-    counted,
     duration,
     empty,
     figure,
@@ -23,6 +22,7 @@ from gatewayd.web.parts import (
 from gatewayd.web.plot import Plot, Point, Ticks, axis, legend
 from gatewayd.web.present import Present
 from gatewayd.web.view import DayColumn, Line
+from gatewayd.wording import counted
 
 __all__ = [
     "UNKNOWN",

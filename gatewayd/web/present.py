@@ -6,8 +6,9 @@ from datetime import tzinfo
 from urllib.parse import quote
 
 from gatewayd.contract.payloads import Payload, seconds
-from gatewayd.web.parts import counted, duration
+from gatewayd.web.parts import duration
 from gatewayd.web.period import Period
+from gatewayd.wording import counted
 
 
 @dataclass(frozen=True)

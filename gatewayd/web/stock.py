@@ -1,5 +1,6 @@
 """The views that a kind gets from its declaration alone: a tile, a lane, a trend, or else a plain table."""
 
+import re
 from collections import defaultdict, deque
 from collections.abc import Iterator
 from datetime import date
@@ -7,18 +8,21 @@ from datetime import date
 from gatewayd.contract import registry
 from gatewayd.contract.declarations import Kind
 from gatewayd.contract.display import Lane, Stock, Tile, TrendCard
-from gatewayd.contract.fields import BOOKKEEPING, fields_of
+from gatewayd.contract.fields import BOOKKEEPING, ResultField, fields_of
 from gatewayd.contract.payloads import Payload, seconds
 from gatewayd.web.canvas import Canvas, Mean, Tallies
 from gatewayd.web.markup import Html, tag
-from gatewayd.web.parts import UNKNOWN, card, counted, duration, figure, lane, note, number, table, words
+from gatewayd.web.parts import UNKNOWN, card, duration, figure, lane, note, number, table, words
 from gatewayd.web.plot import axis
 from gatewayd.web.present import Present
 from gatewayd.web.view import Line, Reach, View
+from gatewayd.wording import counted
 
 _MOST_ROWS = 10
 _MOST_COLUMNS = 6
 _MOST_CHARACTERS = 80
+# How a field's name spells a unit, where that is not the unit's own letters.
+_UNIT_WORDS = {"%": "percent", "min": "minutes", "milli-g": "mg"}
 
 
 def stock_views(canvas: Canvas, kind: Kind) -> Iterator[View]:
@@ -46,6 +50,16 @@ def _text(value: object, digits: int | None = None) -> str:
         return f"{value:.3g}"
     text = words(str(value))
     return text if len(text) <= _MOST_CHARACTERS else f"{text[:_MOST_CHARACTERS]}…"
+
+
+def _without_unit(name: str, unit: str) -> str:
+    """A field's name in words, to stand beside a value that has the unit. `rssi_dbm` is "rssi", and `kg` is nothing."""
+    parts = name.split("_")
+    for spelling in (unit, unit.replace("/", ""), unit.replace("/", " per "), _UNIT_WORDS.get(unit, "")):
+        ending = re.findall("[a-z0-9]+", spelling.lower())
+        if ending and parts[-len(ending) :] == ending:
+            return " ".join(parts[: -len(ending)])
+    return words(name)
 
 
 def _titled(title: str, kind: str) -> str:
@@ -209,7 +223,7 @@ class PlainView(View):
         if not self._rows:
             return
         names = self._names(self._rows[-1])
-        heads = ["When", *(words(name).capitalize() for name in names)]
+        heads = ["When", *((self._label(name) or words(name)).capitalize() for name in names)]
         stamp = self.canvas.period.stamp
         rows = ([stamp(row["time"]), *(self._said(row, name) for name in names)] for row in reversed(self._rows))
         yield card(
@@ -234,12 +248,27 @@ class PlainView(View):
         single = (name for name, value in result.items() if not isinstance(value, list | dict))
         return [name for name in single if name not in BOOKKEEPING][:_MOST_COLUMNS]
 
+    def _field(self, name: str) -> ResultField | None:
+        return fields_of(self._declared.result).get(name) if self._declared else None
+
+    def _label(self, name: str) -> str:
+        field = self._field(name)
+        return _without_unit(name, field.unit) if field else words(name)
+
     def _said(self, result: Payload, name: str) -> str:
         value = result.get(name)
-        field = fields_of(self._declared.result).get(name) if self._declared else None
+        field = self._field(name)
         if value is None or not field:
             return _text(value)
         return self.canvas.period.stamp(value) if field.holds == "time" else f"{_text(value)} {field.unit}".strip()
 
     def _listed(self, result: Payload) -> str:
-        return ", ".join(f"{words(name)} {self._said(result, name)}" for name in self._names(result)) or "no value"
+        return ", ".join(self._named(result, name) for name in self._names(result)) or "no value"
+
+    def _named(self, result: Payload, name: str) -> str:
+        """A value with its field's name, less what the title or the unit says already."""
+        label = self._label(name)
+        said = self._said(result, name)
+        if not label and result.get(name) is None:
+            label = words(name)  # a missing value has no unit
+        return said if label in ("", words(self._kind)) else f"{label} {said}"

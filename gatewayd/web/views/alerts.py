@@ -8,8 +8,9 @@ from gatewayd.contract.payloads import Payload
 from gatewayd.web.canvas import Episode
 from gatewayd.web.digest import Digest
 from gatewayd.web.markup import Html, tag
-from gatewayd.web.parts import badge, card, counted, duration, empty, note, prose
+from gatewayd.web.parts import badge, card, duration, empty, note, prose
 from gatewayd.web.period import Period
+from gatewayd.wording import counted
 
 OUTCOME_TITLES = {"confirmed": "Confirmed", "false": "False alarm", "unclear": "Unclear"}
 _MOST_DRAWN = 12

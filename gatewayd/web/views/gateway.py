@@ -3,21 +3,10 @@
 from typing import Any
 
 from gatewayd.web.markup import Child, Html, join, tag
-from gatewayd.web.parts import (
-    UNKNOWN,
-    badge,
-    card,
-    counted,
-    duration,
-    figure,
-    note,
-    number,
-    prose,
-    table,
-    words,
-)
+from gatewayd.web.parts import UNKNOWN, badge, card, duration, figure, note, number, prose, table, words
 from gatewayd.web.present import Present
 from gatewayd.web.views import top
+from gatewayd.wording import counted
 
 
 def overview(status: dict[str, Any], wearers: list[Present]) -> Html:

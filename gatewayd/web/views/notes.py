@@ -8,8 +8,9 @@ from gatewayd.contract.payloads import Payload, seconds
 from gatewayd.contract.results import NOTE_TITLES
 from gatewayd.web.canvas import Canvas
 from gatewayd.web.markup import Html, tag
-from gatewayd.web.parts import card, counted, lane, note
+from gatewayd.web.parts import card, lane, note
 from gatewayd.web.view import Reach, View
+from gatewayd.wording import counted
 
 MOST_NOTES = 200
 _COLOURS = {"symptom": "pink", "medicine": "blue", "event": "gold", "text": "slate"}

@@ -13,12 +13,13 @@ from urllib.parse import urlencode
 from gatewayd.version import __version__
 from gatewayd.web.digest import Digest
 from gatewayd.web.markup import Child, Html, join, tag
-from gatewayd.web.parts import counted, note, prose
+from gatewayd.web.parts import note, prose
 from gatewayd.web.period import Period
 from gatewayd.web.views import summary
 from gatewayd.web.views.alerts import alerts
 from gatewayd.web.views.own import SensorView
 from gatewayd.web.views.timeline import timeline
+from gatewayd.wording import counted
 
 NOTICE = (
     "gatewayd is research software, not a certified medical device. It makes no diagnosis, and no alert is no "

@@ -5,9 +5,10 @@ from gatewayd.contract.payloads import Payload, seconds
 from gatewayd.web.canvas import alert_type
 from gatewayd.web.markup import Child, Html, join, tag
 from gatewayd.web.panels import tiles
-from gatewayd.web.parts import badge, counted, duration, note, prose, words
+from gatewayd.web.parts import badge, duration, note, prose, words
 from gatewayd.web.present import Present
 from gatewayd.web.views.alerts import review_url
+from gatewayd.wording import counted
 
 Notice = tuple[str, str]  # a title and its text
 

@@ -14,9 +14,10 @@ from gatewayd.fleet.care.views import frame
 from gatewayd.fleet.care.wearers import wearer_url
 from gatewayd.fleet.messages import SILENT
 from gatewayd.web.markup import Child, Html, join, tag
-from gatewayd.web.parts import UNKNOWN, badge, counted, duration, figure, number, words
+from gatewayd.web.parts import UNKNOWN, badge, duration, figure, number, words
 from gatewayd.web.period import Period
 from gatewayd.web.views.alerts import OUTCOME_TITLES
+from gatewayd.wording import counted
 from gatewayd.zones import named_zone
 
 # The title and the tone. Nothing here is green: no measurement rules illness out.

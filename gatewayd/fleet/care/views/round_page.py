@@ -12,9 +12,10 @@ from gatewayd.fleet.care.wearer_actions import WearerEntry
 from gatewayd.fleet.care.wearers import wearer_url
 from gatewayd.fleet.messages import SILENT
 from gatewayd.web.markup import Child, Html, join, tag
-from gatewayd.web.parts import UNKNOWN, badge, counted, duration, empty, note, table
+from gatewayd.web.parts import UNKNOWN, badge, duration, empty, note, table
 from gatewayd.web.period import Period
 from gatewayd.web.views.pages import region
+from gatewayd.wording import counted
 
 _NEWS_EVERY_S = 60
 _OLD_AFTER_S = 900
