@@ -42,9 +42,14 @@ class Columns:
     def decode(cls, joined: bytes, names: tuple[str, ...]) -> "Columns":
         """From payloads with a `SEPARATOR` between them."""
         try:
-            rows = _decoder(names).decode_lines(joined)
+            return cls.decode_strictly(joined, names)
         except (msgspec.DecodeError, UnicodeError):  # `json` takes more, and raises what callers expect
             return cls.of([json.loads(line) for line in joined.split(SEPARATOR.encode())], names)
+
+    @classmethod
+    def decode_strictly(cls, joined: bytes, names: tuple[str, ...]) -> "Columns":
+        """Raises `msgspec.DecodeError` if a payload is garbled, or lacks one of the fields."""
+        rows = _decoder(names).decode_lines(joined)
         time = np.array([row.time.timestamp() for row in rows], float)
         has_spans = any(row.start for row in rows)
         return cls(

@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import suppress
 from itertools import pairwise
 from typing import Any
 
 import msgspec
 
 from gatewayd.contract.payloads import Payload, iso, seconds
-from gatewayd.fleet.database import Database, marks
-from gatewayd.store.columns import Columns
+from gatewayd.fleet.database import Database, Row, marks
+from gatewayd.store.columns import SEPARATOR, Columns
 
 _decode = msgspec.json.Decoder(dict[str, Any]).decode
 _DAY_S = 86400
@@ -40,11 +41,7 @@ class FleetHistory:
 
     def results(self, wearer: str, kind: str, start: float = -math.inf, end: float = math.inf) -> Iterator[Payload]:
         """Those with `start < time <= end`, oldest first."""
-        rows = self._database.execute(
-            f"""SELECT CAST(payload AS text) FROM results
-                WHERE {self._theirs} AND kind = ? AND time > ? AND time <= ? ORDER BY time""",
-            wearer, *self._sites, kind, self._moment(start), self._moment(end),
-        )  # fmt: skip
+        rows = self._rows("CAST(payload AS text)", wearer, kind, start, end)
         found = highest_revisions((text for (text,) in rows), self._withdrawn)
         if kind == "alert":
             found += [ending for ending in self._endings(wearer, found) if start < seconds(ending["time"]) <= end]
@@ -66,12 +63,28 @@ class FleetHistory:
         edges = range((int(start) // _DAY_S + 1) * _DAY_S, math.ceil(end), _DAY_S)
         for after, until in pairwise([start, *edges, end]):
             for kind, own in names.items():
-                if found := list(self.results(wearer, kind, after, until)):
-                    yield kind, Columns.of(found, own)
+                if found := self._columns(wearer, kind, own, after, until):
+                    yield kind, found
+
+    def _columns(self, wearer: str, kind: str, names: tuple[str, ...], start: float, end: float) -> Columns:
+        """On most days no result was revised, withdrawn or garbled. Those are decoded in one call."""
+        rows = self._rows("id, CAST(payload AS text)", wearer, kind, start, end)
+        ids = {id for id, _ in rows}
+        texts = [text for _, text in rows]
+        if len(ids) == len(rows) and self._withdrawn.keys().isdisjoint(ids):
+            with suppress(msgspec.DecodeError, UnicodeError, RecursionError):
+                return Columns.decode_strictly(SEPARATOR.join(texts).encode(), names)
+        return Columns.of(highest_revisions(texts, self._withdrawn), names)
 
     def battery(self, wearer: str, start: float, end: float) -> Iterator[tuple[str, float, float]]:
         """Raw samples never leave the home."""
         return iter(())
+
+    def _rows(self, columns: str, wearer: str, kind: str, start: float, end: float) -> list[Row]:
+        return self._database.execute(
+            f"SELECT {columns} FROM results WHERE {self._theirs} AND kind = ? AND time > ? AND time <= ? ORDER BY time",
+            wearer, *self._sites, kind, self._moment(start), self._moment(end),
+        )  # fmt: skip
 
     def _endings(self, wearer: str, alerts: list[Payload]) -> Iterator[Payload]:
         """For alerts that the collector or the operator has closed, the message that their gateway never sent."""

@@ -55,6 +55,24 @@ def test_only_the_highest_revision_counts_and_none_that_is_withdrawn(on_both):
     assert history.kinds("p1") == ["heart_rate", "reanalysis"]
 
 
+@pytest.mark.parametrize("change", ["none", "revised", "withdrawn", "lacking"])
+def test_columns_hold_what_the_results_do(on_both, change):
+    care = on_both
+    for minute in range(3):
+        care.send("a", "p1", "heart_rate", care.now + minute, id=f"m{minute}", bpm=60 + minute)
+    if change == "revised":
+        care.send("a", "p1", "heart_rate", care.now + 1, id="m1", revision=1, bpm=70)
+    elif change == "withdrawn":
+        care.send("a", "p1", "reanalysis", care.now, withdrawn={"m1": 0})
+    elif change == "lacking":
+        care.send("a", "p1", "heart_rate", care.now + 3)
+    history = FleetHistory(care.database, "p1", ["a"])
+    [(_, columns)] = history.columns("p1", {"heart_rate": ("bpm",)}, care.now - 1, care.now + 9)
+    expected = {"none": [60, 61, 62], "revised": [60, 70, 62], "withdrawn": [60, 62], "lacking": None}
+    assert columns.fields.get("bpm") == expected[change]
+    assert columns.time.tolist() == [seconds(one["time"]) for one in history.results("p1", "heart_rate")]
+
+
 def test_an_alert_that_the_operator_closed_is_not_drawn_as_open_or_as_a_recovery(care):
     care.start().add("ann")
     care.home("p1", days=1)
