@@ -7,6 +7,7 @@ from outside with the smallest request, so its figure is an upper bound.
 
 import argparse
 import asyncio
+import gzip
 import shutil
 import sys
 import tempfile
@@ -14,7 +15,7 @@ import time
 import urllib.request
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from datetime import date, timedelta
+from datetime import UTC, date, timedelta
 from pathlib import Path
 from statistics import median
 
@@ -26,8 +27,12 @@ from gatewayd.signals.samples import Samples, Stream
 from gatewayd.store.archive import Archive, sample_records, shifted
 from gatewayd.store.dating import redated
 from gatewayd.store.history import History
+from gatewayd.store.read_cache import ReadCache
 from gatewayd.store.settings import StoreSettings
 from gatewayd.store.store import Commit, Store
+from gatewayd.web.digest import read_digest
+from gatewayd.web.period import Period
+from gatewayd.web.views import pages
 from gatewayd_sim.bangle import VirtualBangle
 from gatewayd_sim.broker import Broker, free_port, wait_for
 from gatewayd_sim.gateway import GatewayProcess
@@ -144,6 +149,20 @@ def time_view(table, pid, name, url, most_ms=None):
     table.row(f"{name}, later", later_ms, "{:.0f} ms", f"{fetch(url)[1] / 1000:.0f} KB sent", most=most_ms)
 
 
+def not_read_ahead_ms(store):
+    """The daemon reads only the present week ahead. No other week of the store is full, so this one is drawn here."""
+    now = END.timestamp()
+
+    def draw():
+        before_s = time.process_time()
+        with History(store, ReadCache()) as history:
+            digest = read_digest(history, "p01", Period.around("week", None, now, UTC), now, "/wearer/p01")
+        gzip.compress(pages.sections(digest, reviewable=True).encode(), 5)
+        return 1000 * (time.process_time() - before_s)
+
+    return median(draw() for _ in range(REPEATS))
+
+
 def measure(stores, recording):
     raw_mib = sum(path.stat().st_size for _, path in Archive(stores / "weeks").files()) / MIB
     table = Table(f"The page, over {raw_mib:.0f} MiB of raw samples. Times are processor time.")
@@ -164,6 +183,7 @@ def measure(stores, recording):
                 fetch(f"{page}/risk", b"earlier_cvd=yes")
             beside = f"{unused_mib:.0f} before any request, {without_mib:.0f} with the page off"
             table.row("peak memory after that", peak_mib(pid), "{:.1f} MiB", beside, most=130)
+    table.row("a week that was not read ahead", not_read_ahead_ms(stores / "weeks"), "{:.0f} ms", most=150)
     print("\nThe event loop answers in:", *(f"- {work}: {wait}" for work, wait in waits.items()), sep="\n")
     return table.close()
 

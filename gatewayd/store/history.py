@@ -4,6 +4,7 @@ import heapq
 import json
 import math
 import sqlite3
+from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
@@ -18,7 +19,7 @@ from gatewayd.contract.results import Reanalysis
 from gatewayd.errors import InputError
 from gatewayd.signals.samples import Samples, Stream
 from gatewayd.store import blocks
-from gatewayd.store.archive import Archive, joined
+from gatewayd.store.archive import Archive
 from gatewayd.store.columns import SEPARATOR, Columns
 from gatewayd.store.facts import WearerFacts, from_rows
 from gatewayd.store.outbox import URGENT_KINDS
@@ -213,11 +214,12 @@ class History:
 
 
 def _battery_reports(path: Path) -> list[tuple[str, float, float]]:
-    return [
-        (band, time, percent)
-        for band, block in joined(blocks.unpack_rare(path.read_bytes(), Stream.BATTERY))
-        for time, percent in zip(block.t.tolist(), block.values[:, 0].tolist(), strict=True)
-    ]
+    """Band by band in order of time, and none twice. Most records hold one report, which is too little for numpy."""
+    by_band: dict[str, dict[float, float]] = defaultdict(dict)
+    for band, block in blocks.unpack_rare(path.read_bytes(), Stream.BATTERY):
+        for time, values in zip(block.t.tolist(), block.values.tolist(), strict=True):
+            by_band[band].setdefault(time, values[0])
+    return [(band, *report) for band, percents in by_band.items() for report in sorted(percents.items())]
 
 
 def _decoded(page: list[tuple[bytes]]) -> list[Payload]:

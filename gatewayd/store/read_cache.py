@@ -8,6 +8,7 @@ from typing import TypeVar
 T = TypeVar("T")
 # A week of one wearer takes about 1.5 MiB.
 MOST_BYTES = 4 * 2**20
+MOST_WEARERS = 2  # whose weeks fit
 
 
 class ReadCache:

@@ -31,11 +31,10 @@ _SECTIONS = Html("<!--sections-->")
 
 
 class Routes:
-    def __init__(self, gateway: Gateway, reader: StatusReader) -> None:
+    def __init__(self, gateway: Gateway, reader: StatusReader, reading: asyncio.Lock) -> None:
         self._gateway = gateway
         self._reader = reader
-        # One reading at a time, so that many open pages cost neither memory nor the monitors' share of the processor.
-        self._reading = asyncio.Lock()
+        self._reading = reading
 
     def table(self) -> list[web.RouteDef]:
         return [

@@ -12,6 +12,7 @@ from gatewayd.security import is_loopback
 from gatewayd.web import access
 from gatewayd.web.exchange import form_of, html, see_other
 from gatewayd.web.form_routes import FormRoutes
+from gatewayd.web.read_ahead import keep_reading_ahead
 from gatewayd.web.routes import Routes
 from gatewayd.web.settings import WebSettings
 from gatewayd.web.status_reader import StatusReader, WearerGone
@@ -54,7 +55,9 @@ async def _serve(settings: WebSettings, gateway: Gateway) -> None:
     reader = StatusReader(gateway, has_login=bool(login))
     access_check = _AccessCheck(login, settings.port)
     app = web.Application(middlewares=[access_check.guard], client_max_size=_LARGEST_REQUEST_BYTES)
-    for part in (Routes(gateway, reader), FormRoutes(gateway, reader), access_check):
+    # One reading at a time, so that many open pages cost neither memory nor the monitors' share of the processor.
+    reading = asyncio.Lock()
+    for part in (Routes(gateway, reader, reading), FormRoutes(gateway, reader), access_check):
         app.add_routes(part.table())
     app.add_routes([web.get("/static/{name}", _static)])
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=1.0, keepalive_timeout=75.0, auto_decompress=False)
@@ -70,7 +73,7 @@ async def _serve(settings: WebSettings, gateway: Gateway) -> None:
         log.info("The page is at %s", settings.url)
         if not tls and not is_loopback(settings.host):
             log.warning("The page's password and health data cross the network in the clear. Set `web.cert_file`.")
-        await asyncio.Event().wait()
+        await keep_reading_ahead(gateway, reader, reading)
     finally:
         stop_watching()
         await runner.cleanup()

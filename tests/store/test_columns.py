@@ -164,6 +164,12 @@ async def test_battery_reports_follow_their_files(store):
     assert await store.query(percents) == [95, 90]
 
 
+async def test_a_battery_report_that_was_stored_twice_comes_once(store):
+    for _ in range(2):
+        await store.commit("w", Commit(samples=[report(START + 300, 95), report(START + 600, 90)]))
+    assert await store.query(percents) == [95, 90]
+
+
 def test_a_full_cache_drops_what_was_used_longest_ago():
     cache = ReadCache(2500)
     read = []
