@@ -27,6 +27,14 @@ class ConnectedBand:
     def ready_at(self) -> float:
         return self.on_at + self.capabilities.warm_up_s
 
+    def note_condition(self, block: Samples) -> None:
+        """From a block of its contact or of its battery."""
+        if block.stream is Stream.CONTACT:
+            self.off_skin = not block.values[-1]
+        elif 0 <= block.values[-1, 0] <= 100:
+            self.battery_percent = float(block.values[-1, 0])
+            self.charging = bool(block.values[-1, 1])
+
     def settled(self, block: Samples) -> Samples:
         """The part of a block of pulse data from when the sensor was on and warm."""
         if block.t[0] >= self.ready_at and block.t[-1] < self.off_at:

@@ -43,7 +43,7 @@ class JournalledMonitor(Monitor):
             self._events.append(Disconnected(at=self.time, time=float(time), band=band))
 
     def sensor_changed(self, band: str, on: bool, time: float, reason: str | None = None) -> None:
-        member = self._bands.members.get(band)
+        member = self._intake.bands.members.get(band)
         if member and member.sensor_on != on and band in self._in_force:
             event = Switched(at=self.time, time=float(time), band=band, on=on)
             self._events.append(event)

@@ -9,48 +9,48 @@ goes the same way:
 4. They ask for the sensor, the arbiter grants one request or none, and a change becomes a command to the band.
 
 Because of the grid, neither the size of the blocks nor the speed of a replay can change a result.
+
+This file keeps the time and the order. `intake.py` has the bands' side, `controls.py` what people ask for,
+`sensor_choice.py` the rules for the switch, and `status.py` what the monitor says of itself.
 """
 
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from datetime import UTC, timedelta, tzinfo
-from typing import Any, Literal
+from typing import Any
 
 import msgspec
 
 from gatewayd.contract import observations
 from gatewayd.contract.analysis import Analysis
 from gatewayd.contract.capabilities import Capabilities
-from gatewayd.contract.core import BATTERY_WISH, CORE, TEST_ALERT
+from gatewayd.contract.core import BATTERY_WISH, CORE
 from gatewayd.contract.declarations import PolicyType
 from gatewayd.contract.late import Revision
-from gatewayd.contract.monitor_status import BandState, Facts, Fault, MonitorStatus
-from gatewayd.contract.payloads import iso
-from gatewayd.contract.requests import Request, Urgency
-from gatewayd.contract.results import Pause, Result
+from gatewayd.contract.monitor_status import BandState, Facts, Fault
+from gatewayd.contract.results import Result
 from gatewayd.contract.settings import CommonSettings
 from gatewayd.engine import own_state
 from gatewayd.engine.activity import activity
 from gatewayd.engine.arbiter import Arbiter
-from gatewayd.engine.connected_bands import ConnectedBand, ConnectedBands
+from gatewayd.engine.connected_bands import ConnectedBand
 from gatewayd.engine.context import Shared
+from gatewayd.engine.controls import MEASURE_NOW_S, TEST_ALERT_S, Progress
 from gatewayd.engine.features import Features, chosen, installed
 from gatewayd.engine.foresight import Foresight
-from gatewayd.engine.front_end import FrontEnd
+from gatewayd.engine.intake import Intake
 from gatewayd.engine.provenance import ProvenanceLog
 from gatewayd.engine.reception import Reception
 from gatewayd.engine.runner import Runner
 from gatewayd.engine.saved_state import SavedState
+from gatewayd.engine.sensor_choice import SensorChoice
+from gatewayd.engine.status import Status
 from gatewayd.engine.steering import Steering
-from gatewayd.engine.switchboard import SensorCommand, Switchboard
-from gatewayd.signals.samples import MOVEMENT_STREAMS, NO_INTERVALS, NO_READINGS, PULSE_STREAMS, Samples, Stream
+from gatewayd.engine.switchboard import SensorCommand
+from gatewayd.signals.samples import NO_INTERVALS, NO_READINGS, PULSE_STREAMS, Samples
 
-MEASURE_NOW_S = 65.0
-TEST_ALERT_S = 60.0
-# For how long a measurement that found no pulse is told of.
-_FAILURE_TOLD_S = 1800.0
-
-_ASKED = Request("requested", Urgency.USER)
+__all__ = ["MEASURE_NOW_S", "TEST_ALERT_S", "Monitor"]
 
 
 class Monitor:
@@ -76,32 +76,29 @@ class Monitor:
         features = features or chosen(settings)
         saved = SavedState(state or {}, installed())
         had_state = any("/" in name for name in state or ())
-        own = own_state.take_up(saved, start, facts, had_state)
+        self._own = own = own_state.take_up(saved, start, facts, had_state)
         self._shared = shared = Shared(settings, features.traits, zone, settings.budget)
         shared.alerts.take_up(own.facts)
-        self._steering = own.steering if settings.battery_days else Steering()
         if settings.battery_days:
-            shared.budget = self._steering.budget or settings.budget
-        elif own.controls.budget and own.controls.budget[1] == settings.budget:
-            shared.budget = own.controls.budget[0]
+            shared.budget = own.steering.budget or settings.budget
+        else:
+            own.steering = Steering()
+            if own.controls.budget and own.controls.budget[1] == settings.budget:
+                shared.budget = own.controls.budget[0]
         self.time = own.time  # the end of the last tick
         self.known_unworn = False  # set by a player that knows more than its samples show
         self.steers = True  # cleared by a player that knows which budget was in force
-        self._batteries = own.batteries
-        self._absence = own.absence
         self._tick_s = features.traits.tick_s
         self._ticks = own.ticks
-        self._last_pulse = own.last_pulse
-        self._reception = Reception(own.time)
-        self._wear = own.wear
         self._controls = own.controls
+        self._reception = Reception(own.time)
         self._arbiter = Arbiter(shared, own.arbiter)
-        self._front_end = FrontEnd(shared.emit)
-        self._bands = ConnectedBands()
-        self._switches = Switchboard(self._bands, shared.emit)
+        self._intake = Intake(shared, own.batteries, self._reception)
         self._runner = Runner(features, shared, saved)
         self._runner.start(self.time, own.given, own.with_state)
         self._provenance = ProvenanceLog(shared, self._runner.models)
+        self._choice = SensorChoice(shared, own.controls, own.wear, self._runner, self._arbiter)
+        self._status = Status(shared, own, self._runner, self._arbiter)
         self._now = self.time
         self._day = self._day_around(self.time)
 
@@ -136,65 +133,40 @@ class Monitor:
     def attach(self, band: str, capabilities: Capabilities, time: float, rank: int = 0) -> None:
         """A band has connected, with its sensor off unless it has no switch. The lower rank is preferred."""
         self.detach(band, time)
-        self._bands.members[band] = ConnectedBand(band, capabilities, rank)
-        self._batteries.attach(self._bands.members[band])
+        self._intake.attach(ConnectedBand(band, capabilities, rank), self._now)
         self._provenance.note_band(band, capabilities)
-        self._choose_bands()
         self._provenance.state(time)
         if not capabilities.switchable and capabilities.streams & PULSE_STREAMS:
             self.sensor_changed(band, True, time)
-        if not self._wear.worn and self._wear.unworn_s == 0:
-            self._wear.worn = not self._bands.off_body
+        wear = self._own.wear
+        if not wear.worn and wear.unworn_s == 0:
+            wear.worn = not self._intake.bands.off_body
         self._decide()
 
     def detach(self, band: str, time: float) -> None:
-        if band in self._bands.members:
-            self.sensor_changed(band, False, time, "link_lost")
-            del self._bands.members[band]
-            self._switches.forget(band)
-            self._choose_bands()
+        self.sensor_changed(band, False, time, "link_lost")
+        self._intake.detach(band, self._now)
 
     def sensor_changed(self, band: str, on: bool, time: float, reason: str | None = None) -> None:
         """The band's word that its sensor really is on or off."""
-        member = self._bands.members.get(band)
-        if member and member.sensor_on != on:
-            self._switches.changed(member, on, time, reason)
-            if on and member is self._bands.pulse:
-                self._front_end.sensor_ready(member.ready_at)
+        self._intake.sensor_changed(band, on, time, reason)
 
     def feed(self, band: str, block: Samples) -> None:
-        member = self._bands.members.get(band)
-        stream = block.stream
-        if not member or not len(block.t):
-            return
-        if stream is not Stream.BATTERY:
-            self._reception.heard(float(block.t[-1]))
-        if stream is Stream.BATTERY or stream is Stream.CONTACT:
-            self._note_condition(member, block)
-            if stream is Stream.BATTERY:
-                self._batteries.feed(band, block.split(self._controls.paused_until)[1])
-            return
-        earliest = max(self.time, self._controls.paused_until)
-        if block.t[0] <= earliest and not (block := block.split(earliest)[1]):
-            return
-        if stream in PULSE_STREAMS and member is self._bands.pulse:
-            self._front_end.add(member.settled(block))
-        elif stream in MOVEMENT_STREAMS and member is self._bands.movement:
-            self._front_end.add(block)
+        self._intake.feed(band, block, self._now, self.time, self._controls.paused_until)
 
     def foresee(self, foresight: Foresight) -> None:
         """Saves time, and changes no result. It is for one attached band, played from tick to tick without a pause."""
         if self._tick_s % 1 == 0:
-            self._front_end.foresee(foresight)
+            self._intake.front_end.foresee(foresight)
 
     def note_fed_until(self, time: float) -> None:
         """Likewise. Up to `time`, a tick's end, each stream is fed as one block, and no band changes or switches."""
         if self._tick_s % 1 == 0:
-            self._front_end.note_fed_until(time)
+            self._intake.front_end.note_fed_until(time)
 
     def note_log(self, pending: bool) -> None:
         """Whether a band's log is on its way, or waits to be analysed."""
-        self._absence.note_log(pending, bool(self._bands.members))
+        self._own.absence.note_log(pending, bool(self._intake.bands.members))
 
     # Time
 
@@ -207,7 +179,7 @@ class Monitor:
                 self._steer()
         if time > self._now:
             self._now = time
-            self._front_end.keep_pulse_live(time, self._wear.worn)
+            self._intake.front_end.keep_pulse_live(time, self._own.wear.worn)
 
     def skip_to(self, time: float) -> None:
         """Pass over a stretch in which the gateway was off, without a result for each of its minutes."""
@@ -222,7 +194,7 @@ class Monitor:
         if time > self.time:
             self._tick(time)
         if self._ticks:
-            self._shared.emit(activity(observations.merge(self._ticks), self._front_end.take_cadence()))
+            self._shared.emit(activity(observations.merge(self._ticks), self._intake.front_end.take_cadence()))
             self._ticks = []
         self._runner.on_finish(time)
 
@@ -232,12 +204,7 @@ class Monitor:
 
     def restart(self) -> None:
         """Go on as a new monitor would from this one's snapshot: with no band, and with fresh signal filters."""
-        shared = self._shared
-        self._front_end = FrontEnd(shared.emit)
-        self._bands = ConnectedBands()
-        self._switches = Switchboard(self._bands, shared.emit)
-        shared.battery_percent = None
-        self._choose_bands()
+        self._intake = Intake(self._shared, self._own.batteries, self._reception)
         self._runner.reload_all()
 
     def tick_at_least_every(self, seconds: float) -> None:
@@ -255,7 +222,7 @@ class Monitor:
         return taken
 
     def take_commands(self) -> list[SensorCommand]:
-        return self._switches.take_commands()
+        return self._intake.switches.take_commands()
 
     # People's side
 
@@ -265,9 +232,7 @@ class Monitor:
 
     def pause(self, seconds: float) -> None:
         """Record and alert nothing for this long; 0 resumes."""
-        self._controls.paused_until = self._now + seconds if seconds or self.paused else 0.0
-        if self._controls.paused_until:
-            self._shared.emit(Pause(time=self._now, until=self._controls.paused_until))
+        self._controls.pause(self._shared, self._now, seconds)
         self._decide()
 
     def set_budget(self, budget: float) -> None:
@@ -281,10 +246,7 @@ class Monitor:
         self._shared.alerts.mute(alert_type, muted)
 
     def test_alert(self) -> None:
-        self._controls.test_alert_until = self._now + TEST_ALERT_S
-        self._shared.alerts.raise_(
-            TEST_ALERT.name, self._now, self._now, "info", "This is a test. It clears in a minute."
-        )
+        self._controls.raise_test_alert(self._shared, self._now)
 
     def raise_alert(self, alert_type: str, lasted_s: float, text: str, evidence: dict[str, Any]) -> bool:
         """A warning about the gateway, whose cause the monitor can't see. False if it is muted, or open already."""
@@ -313,47 +275,18 @@ class Monitor:
 
     def status(self) -> dict[str, Any]:
         """The wearer's present state, as plain data: the fields of `MonitorStatus`, and those of each analysis."""
-        shared = self._shared
-        pulse = self._bands.pulse
-        analyses = self._runner.status()
-        absence = self._absence
-        own = MonitorStatus(
-            policy=shared.settings.policy,
-            budget=shared.budget,
-            worn=self._wear.worn if self._bands.members else None,
-            last_pulse_time=iso(self._last_pulse.time) if self._last_pulse.time else None,
-            last_pulse_bpm=self._last_pulse.bpm,
-            sensor_on=bool(pulse and pulse.sensor_on),
-            always_measured=bool(pulse and not pulse.capabilities.switchable),
-            paused_until=iso(self._controls.paused_until) if self.paused else None,
-            battery_percent=shared.battery_percent,
-            charging=shared.charging,
-            alerts=shared.alerts.status(),
-            muted=shared.alerts.muted(),
-            budget_in_force=round(self._arbiter.budget, 4),
-            sensor_on_share=self._arbiter.on_share(),
-            battery_days_left_estimate=self._best_days_left(),
-            battery_days_left=self._batteries.days_left(self.time),
-            battery_days_a_charge=self._batteries.days_a_charge(),
-            battery_wish=self._steering.wish if shared.settings.battery_days else None,
-            band_state=self.band_state(),
-            band_gone_since=iso(absence.seen_at) if absence.seen_at and not self._bands.members else None,
-            log_due_since=iso(absence.gap_start) if absence.gap_start else None,
-            analyses=self._runner.analyses(),
-            suspended=self._runner.suspended(),
-        )
-        return {**msgspec.to_builtins(own, enc_hook=float), **analyses}
+        return self._status.fields(self._intake.bands, self.time, self.paused)
+
+    def band_state(self) -> BandState | None:
+        return self._status.band_state(self._intake.bands, self.time)
 
     def silent_since(self) -> float | None:
         """When the last sample came, if a connected band should have sent more since."""
-        return self._reception.silent_since(self._now) if self._bands.members else None
+        return self._reception.silent_since(self._now) if self._intake.bands.members else None
 
-    def measurement(self) -> Literal["measuring", "no_pulse"] | None:
+    def measurement(self) -> Progress | None:
         """How the last `measure_now` goes. None once a pulse has been found."""
-        until = self._controls.measure_until
-        if self.paused or not until or (self._last_pulse.time or 0) > until - MEASURE_NOW_S:
-            return None
-        return "measuring" if self.time < until else "no_pulse" if self.time < until + _FAILURE_TOLD_S else None
+        return None if self.paused else self._controls.measurement(self.time, self._own.last_pulse.time)
 
     def facts(self) -> Facts:
         controls = self._controls
@@ -377,18 +310,12 @@ class Monitor:
         """Everything worth keeping, as named parts of plain data. Signal filters start afresh after a restart."""
         runner = self._runner
         parts = runner.snapshot()
-        own = own_state.OwnState(
+        own = replace(
+            self._own,
             time=self.time,
-            wear=self._wear,
-            controls=self._controls,
-            arbiter=self._arbiter.state,
             ticks=self._ticks,
-            last_pulse=self._last_pulse,
             given=runner.given(),
             with_state=runner.with_state(),
-            batteries=self._batteries,
-            steering=self._steering,
-            absence=self._absence,
             facts=self.facts(),
         )
         return parts | own.parts()
@@ -403,28 +330,31 @@ class Monitor:
         self._runner.reload(feature)
 
     def _tick(self, end: float) -> None:
+        own = self._own
+        intake = self._intake
+        bands = intake.bands
         start = self.time
         self.time = end
-        tick = self._front_end.tick(start, end, self._wear.worn)
-        self._switches.note_sensor_time(tick)
-        self._absence.on_tick(tick, self._bands, self._wear.worn)
-        self._batteries.on_tick(tick, self._bands, self._arbiter.budget if self.policy.follows_budget else 1.0)
+        tick = intake.front_end.tick(start, end, own.wear.worn)
+        intake.switches.note_sensor_time(tick)
+        own.absence.on_tick(tick, bands, own.wear.worn)
+        own.batteries.on_tick(tick, bands, self._arbiter.budget if self._shared.policy.follows_budget else 1.0)
         if end <= self._controls.paused_until:
             self._ticks = []
             self._reception.excuse(end)
-            self._end_test_alert(end)
+            self._controls.end_test_alert(self._shared, end)
             return
         if start >= self._day[1]:
             self._end_day(start)
-        tick.connected = tick.heard or bool(self._bands.members)
-        tick.worn = self._wear.update(tick, self._bands.off_body if self._bands.members else not tick.heard)
+        tick.connected = tick.heard or bool(bands.members)
+        tick.worn = own.wear.update(tick, bands.off_body if bands.members else not tick.heard)
         tick.worn &= not self.known_unworn
         if not tick.worn:
             tick.pulse = NO_READINGS
             tick.intervals = NO_INTERVALS
             tick.long_intervals = NO_INTERVALS
-        self._last_pulse.on_tick(tick)
-        if self._bands.may_be_quiet:
+        own.last_pulse.on_tick(tick)
+        if bands.may_be_quiet:
             self._reception.excuse(end)
         self._arbiter.account(tick)
         self._runner.on_tick(tick)
@@ -439,43 +369,30 @@ class Monitor:
         minute.start = end - 60
         if not self._provenance.stated or self._runner.troubled:  # the models in use may have changed
             self._provenance.state(minute.start)
-        self._shared.emit(activity(minute, self._front_end.take_cadence()))
-        self._shared.battery_days_left = self._best_days_left()
+        self._shared.emit(activity(minute, self._intake.front_end.take_cadence()))
+        self._shared.battery_days_left = self._status.best_days_left(end)
         self._shared.band_state = self.band_state()
         self._runner.on_minute(minute)
         if end >= self._day[1]:
             self._end_day(end)
-        self._end_test_alert(end)
-
-    def _best_days_left(self) -> float | None:
-        learnt = self._batteries.days_left(self.time)
-        return self._arbiter.days_left() if learnt is None else learnt
-
-    def band_state(self) -> BandState | None:
-        connected = bool(self._bands.members)
-        return self._absence.state(connected, not connected and self._batteries.are_flat(self.time))
+        self._controls.end_test_alert(self._shared, end)
 
     def _steer(self) -> None:
         """After the tick's decision, as a command would come, so that the archive can be played in the same way."""
         shared = self._shared
-        pulse = self._bands.pulse
-        if not (shared.settings.battery_days and pulse) or self.paused or self.time < self._steering.due_at:
+        pulse = self._intake.bands.pulse
+        if not (shared.settings.battery_days and pulse) or self.paused or self.time < self._own.steering.due_at:
             return
-        drain = self._batteries.drains.get(pulse.name)
+        drain = self._own.batteries.drains.get(pulse.name)
         if drain and drain.known:
             switchable = pulse.capabilities.switchable and self.policy.follows_budget
-            budget = self._steering.steer(shared, drain, switchable, self.time)
+            budget = self._own.steering.steer(shared, drain, switchable, self.time)
             if self.steers and budget != shared.budget:
                 self._change_budget(budget)
 
     def _change_budget(self, budget: float) -> None:
         self._shared.budget = budget
         self._provenance.state(self._now)
-
-    def _end_test_alert(self, time: float) -> None:
-        if self._controls.test_alert_until <= time:
-            self._controls.test_alert_until = 0.0
-            self._shared.alerts.clear(TEST_ALERT.name, time, "The test is over.")
 
     def _end_day(self, time: float) -> None:
         self._runner.on_day(*self._day)
@@ -486,54 +403,5 @@ class Monitor:
         return midnight.timestamp(), (midnight + timedelta(days=1)).timestamp()
 
     def _decide(self) -> None:
-        self._switches.want(*self._wanted())
-
-    def _wanted(self) -> tuple[bool, str]:
-        shared = self._shared
-        wear = self._wear
-        if not self._bands.pulse:
-            return False, "no_band"
-        if self.paused:
-            return False, "paused"
-        if shared.pulse_band and not shared.pulse_band.switchable:
-            return True, "no_switch"
-        asked = self._now < self._controls.measure_until
-        always = shared.policy.always_on
-        if not wear.worn and not asked:
-            if shared.charging:
-                return False, "charging"
-            # With the sensor always on, only an accelerometer is trusted to notice that the band is back on.
-            if not always or wear.sees_acceleration:
-                return (True, "wear_check") if wear.wants_probe(self._tick_s) else (False, "not_worn")
-        if always:
-            return True, "always"
-        requests, refused = self._runner.requests(self.time, self._arbiter)
-        granted = self._arbiter.decide([*requests, _ASKED] if asked else requests)
-        return (True, granted.reason) if granted else (False, "budget" if requests or refused else "done")
-
-    def _note_condition(self, member: ConnectedBand, block: Samples) -> None:
-        if block.stream is Stream.CONTACT:
-            member.off_skin = not block.values[-1]
-        elif 0 <= block.values[-1, 0] <= 100:
-            member.battery_percent = float(block.values[-1, 0])
-            member.charging = bool(block.values[-1, 1])
-        self._choose_bands()
-
-    def _choose_bands(self) -> None:
-        bands = self._bands
-        shared = self._shared
-        before = bands.pulse
-        bands.choose()
-        pulse = bands.pulse
-        movement = bands.movement
-        self._front_end.use(
-            pulse.capabilities.streams if pulse else frozenset(),
-            movement.capabilities.streams if movement else frozenset(),
-        )
-        if pulse and pulse is not before and pulse.sensor_on:
-            self._front_end.sensor_ready(max(self._now, pulse.ready_at))
-        shared.pulse_band = pulse.capabilities if pulse else None
-        in_use = [m for m in bands.members.values() if not m.charging] or list(bands.members.values())
-        shared.charging = bool(in_use) and in_use[0].charging
-        levels = [m.battery_percent for m in in_use if m.battery_percent is not None]
-        shared.battery_percent = min(levels, default=shared.battery_percent)
+        on, reason = self._choice.wanted(self._now, self.time, self._tick_s)
+        self._intake.switches.want(on, reason)

@@ -14,6 +14,7 @@ from gatewayd.contract.results import Alert
 from gatewayd.engine.absence import Absence
 from gatewayd.engine.arbiter import BudgetState
 from gatewayd.engine.batteries import Batteries
+from gatewayd.engine.controls import Controls
 from gatewayd.engine.reception import LastPulse
 from gatewayd.engine.saved_state import VERSION, Parts, SavedState, up_to_date, why_unreadable
 from gatewayd.engine.steering import Steering
@@ -22,15 +23,6 @@ from gatewayd.engine.wear import WearDetector
 MONITOR = "monitor"
 ALERTS = "alerts"
 _STATE = State(version=2, migrations={1: f"{__name__}:from_version_1"})
-
-
-class Controls(Struct):
-    """What people have asked for."""
-
-    paused_until: float = 0.0
-    measure_until: float = 0.0
-    test_alert_until: float = 0.0
-    budget: tuple[float, float] | None = None  # as in `Facts`
 
 
 class _MonitorPart(Struct):
