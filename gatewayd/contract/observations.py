@@ -44,10 +44,15 @@ class Span:
     step_counts: Samples | None = None
     # In ticks only: intervals that are too long for a rate. Each is a pause of the heart, or else beats that were lost.
     long_intervals: Intervals = field(default_factory=lambda: NO_INTERVALS)
+    _most_mg: float | None = field(default=None, init=False, repr=False, compare=False)
 
     def moved_over(self, mg: float) -> bool:
         """Whether the wrist moved more than this in some second of a tick."""
-        return self.movement_by_second is not None and max(self.movement_by_second[1].tolist() or (0,)) > mg
+        if self.movement_by_second is None:
+            return False
+        if self._most_mg is None:  # most analyses ask
+            self._most_mg = max(self.movement_by_second[1].tolist() or (0.0,))
+        return self._most_mg > mg
 
 
 def merge(ticks: list[Span]) -> Span:

@@ -46,7 +46,7 @@ class Absence(msgspec.Struct):
             return
         fade = math.exp((tick.start - tick.end) / MOVEMENT_MEMORY_S)
         self.moving_s = self.moving_s * fade + _moving_s(tick) if worn else 0.0
-        self.keeps_log = any(member.capabilities.keeps_log for member in bands.members.values())
+        self.keeps_log = bands.keep_a_log
         self.seen_at = tick.end
 
     def state(self, connected: bool, flat: bool) -> BandState | None:
@@ -62,4 +62,6 @@ class Absence(msgspec.Struct):
 def _moving_s(tick: Span) -> float:
     if tick.steps:
         return tick.end - tick.start
-    return sum([mg > MOVING_MG for mg in tick.movement_by_second[1].tolist()]) if tick.movement_by_second else 0.0
+    if not (tick.movement_by_second and tick.moved_over(MOVING_MG)):
+        return 0.0
+    return sum([mg > MOVING_MG for mg in tick.movement_by_second[1].tolist()])

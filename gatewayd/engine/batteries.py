@@ -37,8 +37,8 @@ class Batteries(msgspec.Struct):
 
     def on_tick(self, tick: Span, bands: ConnectedBands, planned: float) -> None:
         """`planned` is the share of the worn time for which the sensor may be on."""
-        if members := bands.members:
-            self.in_use = [name for name, member in members.items() if not member.charging] or list(members)
+        if bands.in_use:
+            self.in_use = bands.in_use
         if (pulse := bands.pulse) and pulse.capabilities.switchable and (drain := self.drains.get(pulse.name)):
             drain.on_s += tick.sensor_on_s
             drain.planned = planned

@@ -47,6 +47,11 @@ class ConnectedBands:
         self.members: dict[str, ConnectedBand] = {}
         self.pulse: ConnectedBand | None = None
         self.movement: ConnectedBand | None = None
+        # Every tick reads these, so they are worked out only when something changes.
+        self.in_use: list[str] = []  # one on its charger counts only if all are
+        self.keep_a_log = False
+        self.off_body = True  # no band is connected, or those in use say themselves that they are not worn
+        self._accelerometer = False
 
     def choose(self) -> None:
         """A band on the body beats one that is not, a sensor that is on anyway beats one with a switch, then rank."""
@@ -57,18 +62,14 @@ class ConnectedBands:
         if self.pulse and self.movement and self.pulse.charging != self.movement.charging:
             # What lies on the charger says nothing about the wearer of the other.
             self.pulse, self.movement = (None, self.movement) if self.pulse.charging else (self.pulse, None)
+        self.in_use = [name for name, m in self.members.items() if not m.charging] or list(self.members)
+        self.keep_a_log = any(m.capabilities.keeps_log for m in ranked)
+        self.off_body = all(m.charging or m.off_skin for m in (self.pulse, self.movement) if m)
+        self._accelerometer = bool(self.movement and Stream.ACC in self.movement.capabilities.streams)
 
     @property
     def may_be_quiet(self) -> bool:
         """Those that are connected have nothing to send: they are off the body, or have only a sensor that is off."""
-        moves = self.movement and Stream.ACC in self.movement.capabilities.streams
-        return bool(self.members) and (self.off_body or not (moves or (self.pulse and self.pulse.sensor_on)))
-
-    @property
-    def off_body(self) -> bool:
-        """No band is connected, or those in use say themselves that they are not worn."""
-        pulse = self.pulse
-        movement = self.movement
-        return (not pulse or pulse.charging or pulse.off_skin) and (
-            not movement or movement.charging or movement.off_skin
+        return bool(self.members) and (
+            self.off_body or not (self._accelerometer or (self.pulse and self.pulse.sensor_on))
         )

@@ -77,7 +77,7 @@ class Intake:
         if pulse and pulse is not before and pulse.sensor_on:
             self.front_end.sensor_ready(max(now, pulse.ready_at))
         shared.pulse_band = pulse.capabilities if pulse else None
-        in_use = [m for m in bands.members.values() if not m.charging] or list(bands.members.values())
+        in_use = [bands.members[name] for name in bands.in_use]
         shared.charging = bool(in_use) and in_use[0].charging
         levels = [m.battery_percent for m in in_use if m.battery_percent is not None]
         shared.battery_percent = min(levels, default=shared.battery_percent)

@@ -35,6 +35,10 @@ class Track:
             return len(self.values) / self.hz
         return float(self.t[-1]) if len(self.t) else 0.0
 
+    def first_from(self, time_s: float) -> int:
+        """The index of a waveform's first sample that is no earlier."""
+        return max(0, math.ceil(min(time_s * self.hz - 1e-4, len(self.values))))
+
     @cached_property
     def has_gaps(self) -> bool:
         return self.values.dtype.kind == "f" and bool(self.values.size) and bool(np.isnan(self.values.min()))
@@ -63,8 +67,9 @@ class Recording:
         """What falls between two times from the start, stamped from `origin`. Missing acceleration is left out."""
         track = self.tracks[stream]
         if track.t is None:
-            first, last = (max(0, math.ceil(min(s * track.hz - 1e-4, len(track.values)))) for s in (start_s, end_s))
-            t = np.arange(first, last) / track.hz
+            first = track.first_from(start_s)
+            last = track.first_from(end_s)
+            t = np.arange(first, last, dtype=float) / track.hz
         else:
             bounds = (start_s, end_s)
             first, last = track.t.searchsorted(bounds, "right" if stream in TALLY_STREAMS else "left").tolist()

@@ -38,15 +38,17 @@ class SampleBuffer:
         taken: list[Samples] = []
         while blocks:
             block = blocks[0]
-            cut = int(block.t.searchsorted(until, side))
+            t = block.t
+            values = block.values
+            cut = int(t.searchsorted(until, side))
             if not cut:
                 break
-            if taken and (block.hz != taken[0].hz or block.values.shape[1:] != taken[0].values.shape[1:]):
+            if taken and (block.hz != taken[0].hz or values.shape[1:] != taken[0].values.shape[1:]):
                 taken.clear()  # another band took over: its samples don't join the old one's
             self._count -= cut
-            if cut < len(block.t):
-                taken.append(block[:cut])
-                blocks[0] = block[cut:]
+            if cut < len(t):
+                taken.append(Samples(block.stream, t[:cut], values[:cut], block.hz))
+                blocks[0] = Samples(block.stream, t[cut:], values[cut:], block.hz)
                 break
             taken.append(blocks.popleft())
         return join(taken) if taken else None

@@ -1,5 +1,6 @@
 """The policy `adaptive`: short bursts, a filter that starts from other people, and the wearer's own ensemble."""
 
+import math
 from typing import Any
 
 import msgspec
@@ -35,6 +36,7 @@ class Adaptive(Policy[AdaptiveSettings]):
         self._tracker = Tracker(prior)
         self._ensemble = Ensemble(context.settings, context.wearer.seed)
         self._state = _State()
+        self._clock = (math.nan, 0.0)  # a minute, and its local hour
 
     def on_tick(self, tick: Span) -> None:
         state = self._state
@@ -65,8 +67,11 @@ class Adaptive(Policy[AdaptiveSettings]):
         self._state.habits.note(miss.situation.departure_bpm + miss.error_bpm)
 
     def _features(self, situation: Situation) -> Floats:
-        local = self.context.local(self._state.worn_until or 0.0)
-        habits = self._state.habits.features(situation, local.hour + local.minute / 60)
+        time = self._state.worn_until or 0.0
+        if time // 60 != self._clock[0]:
+            local = self.context.local(time)
+            self._clock = (time // 60, local.hour + local.minute / 60)
+        habits = self._state.habits.features(situation, self._clock[1])
         return np.concatenate((situation.movement, habits))
 
     def estimate(self, minute: Span, measured: Measurement | None) -> Estimate | None:

@@ -5,6 +5,7 @@ usually lies at rest and at this time of day. How much it helps is for the ensem
 """
 
 import math
+from functools import lru_cache
 
 import msgspec
 import numpy as np
@@ -45,7 +46,8 @@ class Habits(msgspec.Struct):
         to_low = _pull(self.low - situation.departure_bpm)
         to_last = _pull(self.last - situation.departure_bpm)
         pulls = (math.tanh(2 * to_low) / 2, math.tanh(2 * to_usual) / 2, to_usual * situation.rest, to_last)
-        return np.array([situation.staleness * feature for feature in pulls + _daily_rhythm(hour)])
+        staleness = situation.staleness
+        return np.array([staleness * feature for feature in pulls + _daily_rhythm(hour)])
 
 
 def _pull(bpm: float) -> float:
@@ -53,6 +55,7 @@ def _pull(bpm: float) -> float:
     return math.copysign(FARTHEST_UNITS, units) if abs(units) > FARTHEST_UNITS else units
 
 
+@lru_cache(maxsize=4)
 def _daily_rhythm(hour: float) -> tuple[float, ...]:
     angle = 2 * math.pi * hour / 24
     return math.sin(angle) / 4, math.cos(angle) / 4, math.sin(2 * angle) / 4, math.cos(2 * angle) / 4

@@ -51,13 +51,14 @@ class StepQueue(msgspec.Struct):
 
     def add(self, tick: Span, reading: Measurement | None) -> list[Step]:
         """The steps that are ready, in order. None waits past the end of its minute."""
-        self.waiting.append(reading)
         since_s = tick.end - (tick.start if self.reported_at is None else self.reported_at)
-        mg = _movement_mg(tick, min(max(since_s, STEP_S), LONGEST_TALLY_S))
+        mg = _movement_mg(tick, since_s)
         if mg is not None:
             self.mg = mg
             self.reported_at = tick.end
-        elif not tick.movement_source or since_s > LONGEST_TALLY_S:
+            return [*self.flush(), Step(mg, reading)] if self.waiting else [Step(mg, reading)]
+        self.waiting.append(reading)
+        if not tick.movement_source or since_s > LONGEST_TALLY_S:
             self.mg = 0.0
         elif tick.end % 60:
             return []
@@ -70,11 +71,12 @@ class StepQueue(msgspec.Struct):
 
 
 def _movement_mg(tick: Span, since_s: float) -> float | None:
+    if tick.movement_source == "acc":
+        return None if tick.movement_mg is None else max(0.0, tick.movement_mg - NOISE_FLOOR_MG)
+    since_s = min(max(since_s, STEP_S), LONGEST_TALLY_S)
     if tick.movement_source == "steps":
         return None if tick.steps is None else MG_PER_STEP_A_SECOND * min(tick.steps / since_s, 5.0)
     if tick.movement_mg is None:
         return None
-    if tick.movement_source == "acc":
-        return max(0.0, tick.movement_mg - NOISE_FLOOR_MG)
     lone_tally = tick.counts is not None and len(tick.counts) == 1
     return tick.movement_mg * STEP_S / since_s if lone_tally else tick.movement_mg

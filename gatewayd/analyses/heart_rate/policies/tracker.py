@@ -7,12 +7,14 @@ The prior's network turns smoothed movement into the drive, and into how quickly
 The state is x = (fast, medium, slow, gain, sum), with the covariance P. The heart rate is resting + drive + h·x, where
 h = (1, 1, 1, drive, 0). Every 5 s the filter takes three steps.
 
-1. Fade. Each part keeps a share k of itself and gains some variance Q: x ← k x, and P ← k kᵀ ∘ P + Q.
+1. Fade. Each part keeps a share of itself, and gains some noise.
 2. Sum. The last state adds the present heart rate, so that a burst corrects the seconds before it as well as those
-   after. With link = P h, the covariance of each state with the heart rate, and v = h·link, that rate's variance:
-   the sum's row and column of P gain `link`, and its own variance gains 2 link[sum] + v.
-3. Correct, if there is a reading. With its error e and its noise R: x ← x + link e / (v + R), and
-   P ← P − link linkᵀ / (v + R).
+   after.
+3. Correct, if there is a reading. Let `link` be the covariance of each state with the heart rate, and v that rate's
+   variance. With the reading's error e and its noise R: x ← x + link e / (v + R), and P ← P − link linkᵀ / (v + R).
+
+The first two are one matrix G, with x ← G x and P ← G P Gᵀ, since a call of numpy costs more than its arithmetic. For
+that, x has further rows: the heart rate, which G gives, and the noises and resting + drive, which G takes in.
 
 The filter is linear, so it also filters a few measures of movement as further columns of x. What is left of each is
 its change since the last readings: features from which the wearer's own ensemble learns.
@@ -21,6 +23,7 @@ its change since the last readings: features from which the wearer's own ensembl
 """
 
 import math
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import msgspec
@@ -28,10 +31,11 @@ import numpy as np
 
 from gatewayd.analyses.heart_rate.policies import movement
 from gatewayd.analyses.heart_rate.policies.movement import STEP_S, Step
-from gatewayd.models.heart_rate_prior import HIDDEN, INPUTS, Prior
+from gatewayd.models.heart_rate_prior import HIDDEN, INPUTS, OUTPUTS, Prior
 from gatewayd.plugin import GOOD_QUALITY, Floats, Measurement
 
 FAST, MEDIUM, SLOW, GAIN, SUM = range(5)
+_RATE, _FAST_NOISE, _MEDIUM_NOISE, _SLOW_NOISE, _GAIN_NOISE, _EXPECTED, _ROWS = range(5, 12)
 DRIVE_BPM = 15.0  # the unit of the network's first output
 # Roughness is the usual jump between neighbouring readings: a noisy sensor or an irregular rhythm raises it.
 USUAL_ROUGHNESS_BPM = 2.0
@@ -77,7 +81,7 @@ STAYS_FRESH = math.exp(-STEP_S / 200)
 SHORTEST_GAP_S = 30.0
 _SAME_BURST_STALENESS = 1 - STAYS_FRESH ** (SHORTEST_GAP_S / STEP_S - 0.5)
 _LONG_REST_INPUT = movement.input_index("stirring", 900)
-_CHANNELS = slice(INPUTS + 1, None)
+_learnt = itemgetter(*LEARNT_INPUTS.tolist())
 
 
 class Situation(NamedTuple):
@@ -130,24 +134,41 @@ def _smoothing() -> Floats:
 _SMOOTHING = _smoothing()
 
 
+def _fading_and_summing(keep: Floats) -> Floats:
+    """G, while the drive is 0."""
+    matrix = np.zeros((_ROWS, _ROWS))
+    matrix[:_RATE, :_RATE] = np.diag(keep)
+    matrix[:SUM, _FAST_NOISE:_EXPECTED] = np.eye(SUM)
+    matrix[_RATE] = matrix[:GAIN].sum(0)
+    matrix[_RATE, _EXPECTED] = -1
+    matrix[SUM] += matrix[_RATE]
+    return matrix
+
+
 class Tracker:
     def __init__(self, prior: Prior) -> None:
         self._prior = prior
         self._first_layer = {name: np.hstack([prior.into_hidden, own.direct]) for name, own in prior.sources.items()}
-        self._from_hidden = np.array(prior.from_hidden)
+        self._second_layer = np.vstack([prior.from_hidden, np.eye(OUTPUTS)])
         self._powers = list(zip(range(1, 6), prior.roughness_powers, prior.surprise_powers, strict=True))
         self._keep = np.append(np.exp(-STEP_S / np.array(prior.memory_s)), 1)[:, None]
-        self._keep_both = self._keep * self._keep.T
+        self._pass = _fading_and_summing(self._keep[:, 0])
         self._start = np.diag([*prior.start_variance, 0])
-        self._inputs = np.zeros(_SMOOTHING.shape[1])
-        self._inputs[INPUTS] = 1
-        self._mean = np.zeros((SUM + 1, 1 + MOVEMENT_FEATURES))
-        self._covariance = self._start.copy()
         self._notes = _Notes()
         self._source = "none"
-        # Reused at every step.
-        self._seen = np.array([1.0, 1, 1, 0, 0])
-        self._now = np.zeros(1 + MOVEMENT_FEATURES)
+        self._inputs = np.zeros(_SMOOTHING.shape[1])
+        self._layer = np.zeros(HIDDEN + OUTPUTS)
+        self._all_means = np.zeros((_ROWS, 1 + MOVEMENT_FEATURES))
+        self._all_covariances = np.zeros((_ROWS, _ROWS))
+        # Views of those four, which are only ever changed in place.
+        self._averages = self._inputs[: INPUTS + 1]
+        self._channels = self._inputs[INPUTS + 1 :]
+        self._hidden = self._layer[:HIDDEN]
+        self._mean = self._all_means[:_RATE]
+        self._now = self._all_means[_RATE]
+        self._covariance = self._all_covariances[:_RATE, :_RATE]
+        self._covariance[:] = self._start
+        self._inputs[INPUTS] = 1
         self._unmoved = self._network()
 
     @property
@@ -167,26 +188,25 @@ class Tracker:
         return self._inputs.item(RESTING_INPUT) <= MOST_AT_REST
 
     def _network(self) -> list[float]:
-        layer = self._inputs[: INPUTS + 1].dot(self._first_layer[self._source])
-        outputs: list[float] = (np.tanh(layer[:HIDDEN]).dot(self._from_hidden) + layer[HIDDEN:]).tolist()
+        self._averages.dot(self._first_layer[self._source], self._layer)
+        np.tanh(self._hidden, self._hidden)
+        outputs: list[float] = self._layer.dot(self._second_layer).tolist()
         return outputs
 
     def step(self, step: Step, source: str, weights: Floats) -> Miss | None:
         """Pass 5 s. `weights` are the ensemble's for movement: an error that they explain is no surprise."""
-        prior = self._prior
         notes = self._notes
-        mean = self._mean
-        covariance = self._covariance
-        inputs = self._inputs
         self._source = source
         if source == "none":
             outputs = self._unmoved
             moving = 0.0
+            features = (0.0,) * MOVEMENT_FEATURES
         else:
-            inputs[_CHANNELS] = movement.channels(step.mg)
-            inputs[: INPUTS + 1] = _SMOOTHING.dot(inputs)
+            self._channels[:] = movement.channels(step.mg)
+            averages = _SMOOTHING.dot(self._inputs, self._averages).tolist()
             outputs = self._network()
-            moving = inputs.item(movement.MOVING_INPUT) / 2
+            moving = averages[movement.MOVING_INPUT] / 2
+            features = (*_learnt(averages), outputs[0], outputs[0] ** 2 / 3)
         rough_bpm = notes.rough_still_bpm + moving * (notes.rough_moving_bpm - notes.rough_still_bpm)
         rough = math.log(min(max(rough_bpm, LEAST_ROUGHNESS_BPM), MOST_ROUGHNESS_BPM) / USUAL_ROUGHNESS_BPM)
         surprise = math.log(notes.surprise)
@@ -194,42 +214,35 @@ class Tracker:
         if max(exponents) > LARGEST_EXPONENT:
             exponents = [min(exponent, LARGEST_EXPONENT) for exponent in exponents]
         fast, medium, slow, noise, widening = exponents
-        # 1. Fade.
-        mean *= self._keep
-        covariance *= self._keep_both
-        covariance[FAST, FAST] += math.exp(fast)
-        covariance[MEDIUM, MEDIUM] += math.exp(medium)
-        covariance[SLOW, SLOW] += math.exp(slow)
-        covariance[GAIN, GAIN] += prior.gain_variance
-
-        # 2. Sum. `seen` is h.
-        seen = self._seen
-        seen[GAIN] = notes.drive_bpm = drive = DRIVE_BPM * outputs[0]
-        self._now = now = seen.dot(mean)
-        now[0] += prior.resting_bpm + drive
-        if source != "none":
-            now[1:-2] -= inputs.take(LEARNT_INPUTS)
-            now[-2] -= outputs[0]
-            now[-1] -= outputs[0] ** 2 / 3
-        link = covariance.dot(seen)
-        notes.variance = variance = float(seen.dot(link))
-        mean[SUM] += now
-        link[SUM] += variance  # the sum now holds the present rate too
-        own = covariance.item(SUM, SUM) + 2 * link.item(SUM) - variance
-        covariance[:, SUM] = covariance[SUM] = covariance[SUM] + link
-        covariance[SUM, SUM] = own
+        notes.drive_bpm = DRIVE_BPM * outputs[0]
+        self._fade_and_sum(math.exp(fast), math.exp(medium), math.exp(slow), features)
+        notes.variance = self._all_covariances.item(_RATE, _RATE)
         notes.steps += 1
         notes.widening += widening
         notes.staleness = 1 - STAYS_FRESH * (1 - notes.staleness)
         notes.stale_steps += notes.staleness
-
-        # 3. Correct.
         if not step.reading:
             notes.last_bpm = None
             return None
-        return self._correct(step.reading, link, math.exp(noise), moving, weights)
+        return self._correct(step.reading, math.exp(noise), moving, weights)
 
-    def _correct(self, reading: Measurement, link: Floats, noise: float, moving: float, weights: Floats) -> Miss | None:
+    def _fade_and_sum(self, fast: float, medium: float, slow: float, features: tuple[float, ...]) -> None:
+        """Each part gains the variance that is given for it."""
+        drive = self._notes.drive_bpm
+        matrix = self._pass
+        matrix[SUM, GAIN] = matrix[_RATE, GAIN] = drive * matrix.item(GAIN, GAIN)
+        matrix[SUM, _GAIN_NOISE] = matrix[_RATE, _GAIN_NOISE] = drive
+        means = self._all_means
+        means[_EXPECTED] = (-self._prior.resting_bpm - drive, *features)
+        matrix.dot(means, means)
+        covariances = self._all_covariances
+        covariances[_FAST_NOISE, _FAST_NOISE] = fast
+        covariances[_MEDIUM_NOISE, _MEDIUM_NOISE] = medium
+        covariances[_SLOW_NOISE, _SLOW_NOISE] = slow
+        covariances[_GAIN_NOISE, _GAIN_NOISE] = self._prior.gain_variance
+        matrix.dot(covariances).dot(matrix.T, covariances)
+
+    def _correct(self, reading: Measurement, noise: float, moving: float, weights: Floats) -> Miss | None:
         notes = self._notes
         before = self.situation if notes.staleness > _SAME_BURST_STALENESS else None
         notes.staleness = 0.0
@@ -241,6 +254,7 @@ class Tracker:
         variance = notes.variance
         # A far reading may be a glitch, but is never so doubted that a real jump would be ignored.
         total = variance + noise + min(self._prior.outlier_share * error * error, variance)
+        link = self._all_covariances[:_RATE, _RATE]
         gain = link[:, None] / total
         self._mean += gain * errors
         self._covariance -= gain * link
@@ -273,7 +287,8 @@ class Tracker:
         if unhealthy and lower < (1 - LEAP_SHARE) * higher:
             leap = reading.bpm - self._notes.expected_bpm
             self._mean[:SLOW] = 0
-            self._mean[SLOW, 0] = reading.bpm - self._prior.resting_bpm - self._seen[GAIN] * (1 + self._mean[GAIN, 0])
+            driven_bpm = self._notes.drive_bpm * (1 + self._mean[GAIN, 0])
+            self._mean[SLOW, 0] = reading.bpm - self._prior.resting_bpm - driven_bpm
             self._mean[SUM, 0] = reading.bpm * self._notes.steps
             self._covariance[SUM, SUM] += (leap * self._notes.steps / 2) ** 2
             self._notes.expected_bpm = reading.bpm
@@ -282,7 +297,7 @@ class Tracker:
         """Nothing is known of this much time, so what was known fades back towards the prior."""
         keep = self._keep ** (seconds / STEP_S)
         self._mean *= keep
-        self._covariance = self._start + keep * keep.T * (self._covariance - self._start)
+        self._covariance[:] = self._start + keep * keep.T * (self._covariance - self._start)
         self._inputs[:INPUTS] *= movement.KEEP ** (seconds / STEP_S)
         self._notes.last_bpm = None
         self._notes.staleness = 1 - STAYS_FRESH ** (seconds / STEP_S) * (1 - self._notes.staleness)
@@ -296,21 +311,26 @@ class Tracker:
         variance = max(0.0, self._covariance.item(SUM, SUM)) / steps**2 + LEAST_MINUTE_VARIANCE
         margin = self._prior.sources[self._source].margin_sds * math.sqrt(variance) * math.exp(notes.widening / steps)
         self._mean[SUM] = self._covariance[SUM] = self._covariance[:, SUM] = 0
-        situation = self.situation._replace(movement=-mean[1:], staleness=notes.stale_steps / steps)
+        now = self.situation
+        situation = Situation(-mean[1:], now.departure_bpm, notes.stale_steps / steps, now.rest)
         notes.steps = 0
         notes.stale_steps = 0.0
         notes.widening = 0.0
         return TrackedMinute(mean.item(0), situation, margin)
 
+    @property
+    def _arrays(self) -> tuple[Floats, ...]:
+        return self._inputs, self._mean, self._covariance, self._now
+
     def snapshot(self) -> dict[str, Any]:
-        arrays = (self._inputs, self._mean, self._covariance, self._now)
         return {
-            "arrays": [a.tolist() for a in arrays],
+            "arrays": [a.tolist() for a in self._arrays],
             "notes": msgspec.to_builtins(self._notes),
             "source": self._source,
         }
 
     def restore(self, state: dict[str, Any]) -> None:
-        self._inputs, self._mean, self._covariance, self._now = (np.array(a, float) for a in state["arrays"])
+        for array, saved in zip(self._arrays, state["arrays"], strict=True):
+            array[:] = np.array(saved, float).reshape(array.shape)
         self._notes = msgspec.convert(state["notes"], _Notes)
         self._source = state["source"]
