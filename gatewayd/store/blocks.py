@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gatewayd.engine.events import Event
-from gatewayd.signals.samples import Samples, Stream
+from gatewayd.signals.samples import Floats, Samples, Stream
 
 _SAMPLES = b"GWB1"
 _EVENTS = b"GWE1"
@@ -23,7 +23,7 @@ _CHECKPOINT = b"GWC1"
 _THINNED = b"GWT1"
 _FRAME = struct.Struct("<4sII")  # mark, length, CRC-32
 _TICKS_PER_S = 10_000
-_SHORT_BYTES = 32
+_SHORT_BYTES = 64
 _SIZE = struct.Struct("<Q")
 THINNED_MARK_BYTES = _FRAME.size + _SIZE.size
 _encode = msgspec.msgpack.Encoder(enc_hook=lambda number: number.item(), order="deterministic").encode
@@ -93,10 +93,22 @@ def unpack_rare(data: bytes, stream: Stream) -> Iterator[tuple[str, Samples]]:
 
 
 def _samples(record: _Record) -> Samples:
-    t = (_expand(record.ticks).astype(np.int64) + record.first_tick) / _TICKS_PER_S
-    words = np.ascontiguousarray(_expand(record.values).reshape(record.shape[::-1]).T)
-    values = words / record.steps_per_unit if record.steps_per_unit else words.view(np.float32).astype(float)
-    return Samples(record.stream, t, values, record.hz)
+    packed = (record.ticks, record.values, record.shape, record.steps_per_unit)
+    if len(record.ticks) + len(record.values) <= _SHORT_BYTES:
+        offsets, shared = _short_arrays(*packed)
+        values = shared.copy()
+    else:
+        offsets, values = _arrays(*packed)
+    return Samples(record.stream, (offsets + record.first_tick) / _TICKS_PER_S, values, record.hz)
+
+
+def _arrays(ticks: bytes, values: bytes, shape: tuple[int, ...], per_unit: int) -> tuple[NDArray[np.int64], Floats]:
+    words = np.ascontiguousarray(_expand(values).reshape(shape[::-1]).T)
+    return _expand(ticks).astype(np.int64), words / per_unit if per_unit else words.view(np.float32).astype(float)
+
+
+# A battery's records hold one sample each, and the same few values come again and again.
+_short_arrays = lru_cache(256)(_arrays)
 
 
 def pack_events(events: Sequence[Event]) -> bytes:
@@ -162,16 +174,6 @@ def _squeeze(words: NDArray[Any]) -> bytes:
 
 
 def _expand(data: bytes) -> NDArray[np.int32]:
-    return _expand_short(data).copy() if len(data) <= _SHORT_BYTES else _expand_any(data)
-
-
-@lru_cache(256)
-def _expand_short(data: bytes) -> NDArray[np.int32]:
-    """A battery's records hold one sample each, and the same few values come again and again."""
-    return _expand_any(data)
-
-
-def _expand_any(data: bytes) -> NDArray[np.int32]:
     folded = np.frombuffer(zlib.decompress(data), np.uint8).reshape(4, -1).T.copy().view("<u4").ravel()
     steps = (folded >> 1).astype(np.int32) ^ -(folded & 1).astype(np.int32)
     return np.cumsum(steps, dtype=np.int32)

@@ -33,8 +33,9 @@ class TrendView(View):
     def cards(self) -> Iterator[draw.Html]:
         if not self._days:
             return
-        weeks = [day for day in self._days if seconds(day["time"]) > self.canvas.until - _WEEKS_DAYS * 86400]
-        spans = [("4 weeks", weeks)] + [("6 months", self._days)] * (len(weeks) < len(self._days))
+        days = [(seconds(day["start"]), seconds(day["time"]), day["measures"]) for day in self._days]
+        weeks = [day for day in days if day[1] > self.canvas.until - _WEEKS_DAYS * 86400]
+        spans = [("4 weeks", weeks)] + [("6 months", days)] * (len(weeks) < len(days))
         rows = [[chart for span in spans if (chart := self._chart(measure, *span))] for measure in MEASURES]
         restarts = (
             f" The baseline was restarted {self.canvas.period.stamp(one['time'])}"
@@ -65,8 +66,8 @@ class TrendView(View):
             return f"No baseline yet: it needs {draw.counted(needed, 'more valid day')}"
         return f"{self.canvas.period.day(last['start'])} {_VERDICTS[last['verdict']]}"
 
-    def _chart(self, measure: Measure, span: str, days: list[Payload]) -> draw.Child:
-        rows = [(seconds(day["start"]), seconds(day["time"]), day["measures"][measure.field]) for day in days]
+    def _chart(self, measure: Measure, span: str, days: list[tuple[float, float, Payload]]) -> draw.Child:
+        rows = [(start, end, measures[measure.field]) for start, end, measures in days]
         points = [((start + end) / 2, own["value"]) for start, end, own in rows if own["value"] is not None]
         if not points:
             return None

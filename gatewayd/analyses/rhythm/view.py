@@ -1,6 +1,6 @@
 """The rhythm on the page: its verdicts, each day's burden, and the beats that an alert rests on."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date
 
@@ -21,7 +21,7 @@ class RhythmView(View):
 
     def __init__(self, canvas: draw.Canvas) -> None:
         super().__init__(canvas)
-        self._verdicts: draw.Tallies[Counter[str]] = draw.Tallies(canvas, Counter)
+        self._verdicts: draw.Tallies[dict[str, int]] = draw.Tallies(canvas, lambda: defaultdict(int))
         self._burdens: dict[date, float | None] = {}
 
     def add(self, kind: str, result: Payload) -> None:
@@ -31,8 +31,9 @@ class RhythmView(View):
         for tallies, rows in self._verdicts.runs(columns):
             found = columns["verdict"][rows]
             for verdict in set(found):
+                count = found.count(verdict)
                 for verdicts in tallies:
-                    verdicts[verdict] += found.count(verdict)
+                    verdicts[verdict] += count
 
     def _by_slot(self) -> dict[int, str]:
         return {slot: next(v for v in _VERDICTS if own[v]) for slot, own in self._verdicts.slots.items()}
@@ -112,7 +113,7 @@ class RhythmView(View):
             yield "rhythm", f"{verdict}, {draw.duration(present.age_s(rhythm['time']))} ago"
 
 
-def _looks(verdicts: Counter[str]) -> str:
+def _looks(verdicts: dict[str, int]) -> str:
     if not (readable := verdicts["af"] + verdicts["not_af"]):
         return draw.UNKNOWN
     looks = f"{verdicts['af']} of {readable}"

@@ -4,10 +4,10 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import get_args
+from typing import NamedTuple, get_args
 
 from gatewayd.contract import registry
-from gatewayd.contract.display import Colour, Purpose
+from gatewayd.contract.display import Colour
 from gatewayd.store.columns import Columns
 from gatewayd.web.canvas import Canvas, Mean, Tallies
 from gatewayd.web.markup import Child, Html, tag
@@ -18,7 +18,16 @@ from gatewayd.web.present import Present
 from gatewayd.web.view import DayColumn, Line, Reach, View
 
 PULSE_STALE_S = 15.0
-_OTHER = Purpose("Wear check or other", "grey")
+
+
+class _Why(NamedTuple):
+    """A `Purpose` as a tuple, which is much quicker to look up in the tallies."""
+
+    title: str
+    colour: Colour
+
+
+_OTHER = _Why("Wear check or other", "grey")
 
 
 @dataclass(slots=True)
@@ -37,9 +46,10 @@ class SensorView(View):
 
     def __init__(self, canvas: Canvas) -> None:
         super().__init__(canvas)
+        self._purposes = {reason: _Why(own.title, own.colour) for reason, own in registry.purposes().items()}
         self._movement = Tallies(canvas, _Movement)
-        self._on_s: Tallies[dict[Purpose, float]] = Tallies(canvas, lambda: defaultdict(float))
-        self._bursts: list[tuple[float, float, Purpose]] = []  # only in a close view
+        self._on_s: Tallies[dict[_Why, float]] = Tallies(canvas, lambda: defaultdict(float))
+        self._bursts: list[tuple[float, float, _Why]] = []  # only in a close view
         self._on: dict[str, tuple[float, str]] = {}  # by band, since when and why
         self._counted_until = canvas.period.start
         # A slot has many bursts, which are summed by their reasons before they go into the tallies.
@@ -64,7 +74,12 @@ class SensorView(View):
         rows = zip(switches.time.tolist(), switches["band"], switches["on"], switches["reason"], strict=True)
         for time, band, is_on, reason in rows:
             if was := on.pop(band, None):
-                self._add_burst(was[0], time, was[1])
+                on_at, why = was
+                if self._counted_until <= on_at < time <= self._plain_until:
+                    self._cell_s[why] += time - on_at
+                    self._counted_until = time
+                else:
+                    self._add_burst(on_at, time, why)
             if is_on:
                 on[band] = (time, reason)
 
@@ -75,15 +90,11 @@ class SensorView(View):
 
     def _add_burst(self, on_at: float, off_at: float, reason: str) -> None:
         canvas = self.canvas
-        if self._counted_until <= on_at < off_at <= self._plain_until:
-            self._cell_s[reason] += off_at - on_at
-            self._counted_until = off_at
-            return
         # Where two bands were on at once, the time counts once.
         on_at = on_at if on_at > self._counted_until else self._counted_until
         for start, end in canvas.unpaused(on_at, off_at if off_at < canvas.until else canvas.until):
             if canvas.is_close:
-                self._bursts.append((start, end, _purpose(reason)))
+                self._bursts.append((start, end, self._purposes.get(reason, _OTHER)))
             while end > (cell_end := self._cell[1]):
                 if start < cell_end:
                     self._cell_s[reason] += cell_end - start
@@ -98,7 +109,7 @@ class SensorView(View):
     def _tally_cell(self) -> None:
         tallies = self._on_s.at(self._cell[0]) if self._cell_s else ()
         for reason, span_s in self._cell_s.items():
-            purpose = _purpose(reason)
+            purpose = self._purposes.get(reason, _OTHER)
             for on_s in tallies:
                 on_s[purpose] += span_s
         self._cell_s.clear()
@@ -110,7 +121,7 @@ class SensorView(View):
             if (beyond_s := sum(on_s.values()) - (wear_s[slot]["worn"] if slot in wear_s else 0)) > 0:
                 yield slot, beyond_s
 
-    def _totals(self) -> dict[Purpose, float]:
+    def _totals(self) -> dict[_Why, float]:
         """In the order of their colours, so that a purpose keeps its place."""
         totals = self._on_s.total
         return {p: totals[p] for p in sorted(totals, key=lambda p: (get_args(Colour).index(p.colour), p.title))}
@@ -205,10 +216,6 @@ class SensorView(View):
             charge if present.online or battery is None else "when last connected",
             style=None if present.online else "stale",
         )
-
-
-def _purpose(reason: str) -> Purpose:
-    return registry.purposes().get(reason, _OTHER)
 
 
 def _sensor_tile(present: Present) -> Html:
