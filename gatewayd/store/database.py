@@ -12,6 +12,7 @@ from gatewayd.contract.results import Alert, Reanalysis
 from gatewayd.store.dating import redated
 from gatewayd.store.outbox import URGENT_KINDS, Cursor, Outbox, Queues
 from gatewayd.store.stamps import read_stamp, stamp_note
+from gatewayd.store.state_log import LOG_PART, folded
 from gatewayd.store.withdrawals import withdraw
 
 _ROWS = """
@@ -233,7 +234,17 @@ class Database:
         return [wearer for (wearer,) in self._run("SELECT wearer FROM state UNION SELECT wearer FROM facts")]
 
     def parts(self, wearer: str) -> dict[str, bytes]:
+        return folded(self._state_rows(wearer))
+
+    def _state_rows(self, wearer: str) -> dict[str, bytes]:
         return dict(self._run("SELECT part, data FROM state WHERE wearer = ?", (wearer,)))
+
+    def fold_state_logs(self) -> None:
+        """Afterwards each part is whole in its own row."""
+        with self.connection:
+            for (wearer,) in self._run("SELECT wearer FROM state WHERE part = ?", (LOG_PART,)).fetchall():
+                rows = self._state_rows(wearer)
+                self._save_parts(wearer, dict.fromkeys(rows) | folded(rows))
 
     def facts(self, wearer: str) -> dict[str, bytes]:
         return dict(self._run("SELECT name, value FROM facts WHERE wearer = ?", (wearer,)))

@@ -6,7 +6,7 @@ All work goes through `run`. When SQLite fails, the database is replaced and the
 - A full or read-only disk gives a database in memory, with the state and the undelivered results. `try_disk` merges
   it back when the disk takes writes again.
 
-Each replacement raises `generation`. Whoever keeps row numbers or hashes must then forget them.
+Each replacement raises `generation`. Whoever keeps row numbers or a `StateLog` must then forget them.
 """
 
 import fcntl

@@ -1,4 +1,4 @@
-"""A wearer's state as compressed JSON parts, of which only the changed ones are written."""
+"""A wearer's state as compressed JSON parts."""
 
 import base64
 import json
@@ -18,10 +18,12 @@ def compressed(frozen: Mapping[str, bytes]) -> dict[str, bytes]:
     return {name: zlib.compress(text) for name, text in frozen.items()}
 
 
-def changes(frozen: Mapping[str, bytes], stored: Mapping[str, int]) -> dict[str, bytes | None]:
-    """Against the hashes of what is `stored`. None stands for a part that is gone."""
-    changed = compressed({name: text for name, text in frozen.items() if stored.get(name) != hash(text)})
-    return dict.fromkeys(stored.keys() - frozen.keys()) | changed
+def is_packed(data: bytes) -> bool:
+    try:
+        zlib.decompress(data)
+    except (zlib.error, TypeError):
+        return False
+    return True
 
 
 def thaw(parts: Mapping[str, bytes]) -> dict[str, Any]:

@@ -14,7 +14,6 @@ import json
 import re
 import sqlite3
 import time
-import zlib
 from collections.abc import Iterator
 from contextlib import closing, suppress
 from itertools import count
@@ -26,11 +25,12 @@ import msgspec
 from gatewayd.contract.payloads import seconds
 from gatewayd.contract.results import Reanalysis
 from gatewayd.contract.status import Salvage
-from gatewayd.store import facts, mirror
+from gatewayd.store import facts, mirror, parts
 from gatewayd.store.database import Database, Row, read_rows
 from gatewayd.store.pages import Pages, Value
 from gatewayd.store.schema import open_for_reading
 from gatewayd.store.stamps import Stamp
+from gatewayd.store.state_log import LOG_PART
 
 DAMAGED = "damaged"
 PENDING_NOTE = "salvage"  # the files whose results are still to be recovered
@@ -137,16 +137,8 @@ def _small_rows(path: Path) -> Iterator[tuple[str, list[Value]]]:
                         yield "notes", row
                     case [str(), str(), value] if mirror.is_json(value):
                         yield "facts", row
-                    case [str(), str(), bytes(data)] if _is_packed(data):
+                    case [str(), str(part), bytes(data)] if part == LOG_PART or parts.is_packed(data):
                         yield "state", row
-
-
-def _is_packed(data: bytes) -> bool:
-    try:
-        zlib.decompress(data)
-    except zlib.error:
-        return False
-    return True
 
 
 def undelivered_rows(path: Path, most: int) -> list[Row]:

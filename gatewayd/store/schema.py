@@ -38,6 +38,8 @@ MIGRATIONS = (
     INSERT INTO holding_outputs VALUES ('mqtt');
     CREATE TABLE facts (wearer TEXT, name TEXT, value BLOB NOT NULL, PRIMARY KEY (wearer, name));
     """,
+    # No table changes, but `state` may now hold a log. An earlier release would miss it, and use an outdated state.
+    "",
 )
 # What a script can't do in SQL, by the version that it leads to. It runs in the script's transaction.
 _AFTER_SCRIPT = {2: facts.take_from_format_1}

@@ -36,6 +36,7 @@ from gatewayd.store.outbox import URGENT_KINDS, Cursor, Queues
 from gatewayd.store.read_cache import ReadCache
 from gatewayd.store.settings import StoreSettings
 from gatewayd.store.stamps import Stamp, read_stamp, stamp_note
+from gatewayd.store.state_log import Rows, StateLog
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
@@ -67,7 +68,7 @@ class Store:
         self._failover = Failover(state_dir, queues)
         self._thread = ThreadPoolExecutor(1, "store")
         self._generation = self._failover.generation
-        self._part_hashes: dict[str, dict[str, int]] = {}
+        self._state_logs: dict[str, StateLog] = {}
         self._episodes: dict[str, tuple[object, dict[str, reviews.StoredEpisode]]] = {}  # by wearer, with a version
         self._erased_in: dict[str, int] = {}  # by wearer, the generation of their last `forget`
         self._read_cache = (self._generation, ReadCache())
@@ -83,8 +84,13 @@ class Store:
     async def __aexit__(self, *_: object) -> None:
         await self.try_disk()
         await self._do(Database.write_deliveries)
+        await self._do(self._fold_state_logs)
         await asyncio.wrap_future(self._thread.submit(self._failover.close))
         self._thread.shutdown()
+
+    def _fold_state_logs(self, database: Database) -> None:
+        self._state_logs = {}
+        database.fold_state_logs()
 
     @property
     def on_disk(self) -> bool:
@@ -114,7 +120,7 @@ class Store:
         def on_current(database: Database) -> T:
             if self._generation != self._failover.generation:
                 self._generation = self._failover.generation
-                self._part_hashes = {}
+                self._state_logs = {}
             return work(database)
 
         generation = self._failover.generation
@@ -139,13 +145,15 @@ class Store:
         def write(database: Database) -> list[tuple[str, Payload]]:
             if (commit.samples or commit.records) and self.settings.raw_days:
                 self._write_raw(partial(self.archive.append, wearer, commit.samples, commit.undated, commit.records))
-            changed: Mapping[str, bytes | None] = {}
+            rows: Rows = {}
             if commit.state is not None:
-                stored = self._part_hashes.get(wearer) or dict.fromkeys(database.parts(wearer), 0)
-                changed = parts.changes(commit.state, stored)
-            news = database.add(wearer, commit.results, changed, commit.undated, commit.settled_until, fact_rows)
+                known = self._state_logs.get(wearer) or StateLog(outdated=frozenset(database.parts(wearer)))
+                # So a damaged log never takes the state back to before an alert.
+                whole = any(kind in URGENT_KINDS for kind, _ in commit.results)
+                rows, state_log = known.after(commit.state, whole)
+            news = database.add(wearer, commit.results, rows, commit.undated, commit.settled_until, fact_rows)
             if commit.state is not None:
-                self._part_hashes[wearer] = {name: hash(text) for name, text in commit.state.items()}
+                self._state_logs[wearer] = state_log
             return news
 
         news = await self._do(write)
@@ -189,7 +197,7 @@ class Store:
         """With the wearer's facts. None leaves them without any."""
 
         def write(database: Database) -> None:
-            self._part_hashes.pop(wearer, None)
+            self._state_logs.pop(wearer, None)
             self._episodes.pop(wearer, None)
             database.replace_state(wearer, stored_parts, facts.to_rows(new) if new else {})
 

@@ -66,9 +66,9 @@ class DemoView:
         time = seconds(payload["time"])
         if kind == "provenance" and self._began is None:
             self._began = time
-        elif kind == "sensor":
+        elif kind == "state" and payload["sensor_on"] != (self._on_since is not None):  # sooner than `sensor` says it
             self._on_s += time - (self._on_since or time)
-            self._on_since = time if payload["on"] else None
+            self._on_since = time if payload["sensor_on"] else None
         elif kind == "heart_rate" and not payload["revision"]:
             end = self._second(time)
             true_bpm = float(self._wearer.bpm[max(0, end - 60) : end + 1].mean())
@@ -81,14 +81,11 @@ class DemoView:
         if not self._live:
             return
         now = self._clock.now()
-        sensor = self._last.get("sensor")
         pulse = self._last.get("pulse")
         light = Text("sensor off", "dim")
-        if sensor and sensor["on"]:
-            fresh = pulse and pulse["bpm"] and seconds(pulse["time"]) > seconds(sensor["time"])
-            light = Text(
-                f"sensor on ({sensor['reason']})" + (f", pulse {pulse['bpm']:.0f}" if pulse and fresh else ""), "green"
-            )
+        if self._on_since is not None:
+            fresh = pulse and pulse["bpm"] and seconds(pulse["time"]) > self._on_since
+            light = Text("sensor on" + (f", pulse {pulse['bpm']:.0f}" if pulse and fresh else ""), "green")
         legend = [Text(f"{mark} {source}   ", style) for source, (mark, style) in _MARKS.items()]
         alerts = [Text(f"Alert: {a['text']}", "bold red") for a in self._last.get("state", {}).get("alerts", ())]
         lines = [

@@ -67,7 +67,9 @@ def test_a_wearer_walks_through_the_house_while_a_relay_and_the_hub_are_killed(t
 
         def in_a_stored_burst():
             """The band is switched before the minute that has just ended is stored, and a kill would lose that."""
-            return band.sensor_on and subscriber.of("sensor")[-1]["on"] and band.links
+            stored_until = seconds(subscriber.of("activity")[-1]["time"])
+            switched_at, on = band.switches[-1]
+            return on and switched_at < stored_until + 50 and subscriber.of("state")[-1]["sensor_on"] and band.links
 
         links = wait_for(in_a_stored_burst, "a burst, in which the band is not let go")
         house.hub.kill()

@@ -131,3 +131,15 @@ def test_an_analysis_that_keeps_failing_raises_an_alert_and_af_is_still_found(bo
     monkeypatch.setattr(CurveAnalysis, "on_minute", lambda *_: 1 / 0)
     have_af(box)
     assert [alert["type"] for alert in box.broker.of("alert")] == ["analysis_fault", "af"]
+
+
+def test_a_lost_log_of_the_state_changes_no_stored_minute(box):
+    box.wait(120)
+    box.kill()
+    before = sql(box, "SELECT * FROM results WHERE kind = 'heart_rate'")
+    assert sql(box, "UPDATE state SET data = x'ff' WHERE part = '$log' RETURNING part")
+    box.start()
+    box.wait(120)
+    after = sql(box, "SELECT * FROM results WHERE kind = 'heart_rate'")
+    assert after[: len(before)] == before
+    assert len(stored(box, "heart_rate")) == len(after) > len(before)

@@ -26,8 +26,9 @@ from gatewayd.config import WearerSettings
 from gatewayd.contract import registry
 from gatewayd.contract.capabilities import Capabilities
 from gatewayd.contract.payloads import SCHEMA, Payload, encode, iso, payload, seconds
-from gatewayd.contract.results import Activity, Alert, Result, Sensor
+from gatewayd.contract.results import Alert, Result, Sensor
 from gatewayd.contract.status import AnalysisFault, BandReport, WearerStatus
+from gatewayd.daemon.wearers.held_results import HeldResults
 from gatewayd.daemon.wearers.pauses import Pauses
 from gatewayd.daemon.wearers.shell import SHELL_PART, Shell, read_shell
 from gatewayd.engine.front_end import FrontEnd
@@ -84,14 +85,14 @@ class Wearer(ABC):
         self._clock_steps: int | None = None
         # After a restore the monitor knows less than the store does, up to this time.
         self._settled_until = -math.inf
-        self._pauses = Pauses()
+        self.pauses = Pauses()
         self._origins: list[str] = []
         self.latest: dict[str, Payload] = {}
         self._samples: list[BandBlock] = []
         self._unsaved_samples = 0
         self._checkpoint_day = date.min
         self._readings: list[Result] = []
-        self._held: list[Result] = []  # found since the last commit of the state, and waiting for the next
+        self._held = HeldResults()
         self._problem: str | None = None
         self._status_seen: object = None
 
@@ -130,7 +131,7 @@ class Wearer(ABC):
         self._problem = None
         self._samples = []
         self._unsaved_samples = 0
-        self._held = []
+        self._held = HeldResults()
         try:
             await self._run()
         except Exception as error:
@@ -151,7 +152,7 @@ class Wearer(ABC):
         self.zone = zone
         self.lead = shell.lead(saved.facts.lead) if shell else saved.facts.lead
         self._clock_steps = saved.facts.clock_steps
-        self._pauses = Pauses(saved.facts.pauses)
+        self.pauses = Pauses(saved.facts.pauses)
         self._origins = saved.facts.origins or [new_origin()]
         start = shell.time + shell.lead_s if shell else start + self.lead_s
         state = _monitor_parts(saved, start)
@@ -166,7 +167,7 @@ class Wearer(ABC):
         if (last := latest.get(Sensor.kind)) and last["on"] and whole and not (shell and shell.ended):
             # The daemon was killed in a burst. This is the last moment at which the sensor is known to have been on.
             at = max(seconds(last["time"]), self.analysed_until)
-            self._readings.append(Sensor(time=at, on=False, reason="restart", band=last["band"]))
+            self.keep_reading(Sensor(time=at, on=False, reason="restart", band=last["band"]))
 
     def _begin(self) -> None:
         """Once the monitor has come up to the present. A command before that would be given a time in the past."""
@@ -189,23 +190,43 @@ class Wearer(ABC):
         for result in submitted.heard(messages, self.lead_s):
             self.monitor.hear(result)
 
-    def _archive(self, band: str, block: Samples) -> None:
+    def keep_reading(self, reading: Result) -> None:
+        """A result that a device made by itself. It goes with the next commit."""
+        self._readings.append(reading)
+
+    def archive(self, band: str, block: Samples) -> None:
+        """It goes with the next commit of the state."""
         if len(block):
             self._samples.append((band, block))
             self._unsaved_samples += len(block) + 20  # a small block costs more than its samples
 
     async def save(self, with_state: bool = False, *, may_wait: bool = False) -> None:
-        """Commit what the monitor has found, if anything, with the state that produced it.
+        """Commit what the monitor has found, if anything, with the state that produced it, and then announce it.
 
-        With `may_wait`, a result such as a burst's verdict waits for the minute's commit, or for an alert's. Saving the
-        state for it alone would add a quarter to the wear on the card.
+        With `may_wait`, a result such as a burst's verdict may be held for a later commit.
         """
-        results = [*self._held, *self.monitor.take_results()]
-        self._held = []
+        found = self.monitor.take_results()
         with_state = with_state or self._unsaved_samples > _MOST_UNSAVED_SAMPLES
-        if may_wait and not with_state and not any(isinstance(result, Activity | Alert) for result in results):
-            self._held = [result for result in results if _follows_from_state(result)]
-            results = [result for result in results if not _follows_from_state(result)]
+        holding = may_wait and not with_state
+        results = self._held.due_with(found, self.monitor.time) if holding else self._held.all_with(found)
+        with_state = with_state or any(map(_follows_from_state, results))
+        commit = self._commit_of(results)
+        # The wearer's `state` shows a switch at once, even while its result is held.
+        if not (with_state or commit.results or any(isinstance(result, Sensor) for result in found)):
+            return
+        now = self.now()
+        zone = zone_name(self.zone, now)
+        if with_state:
+            self._add_state(commit, zone)
+        status = moved(self.monitor.status(), self.lead.wearer_time) if self.lead_s else self.monitor.status()
+        if with_state or commit.results:
+            self._take_in(await self.home.store.commit(self.id, commit))
+        who = {"name": self.settings.name, "timezone": zone}
+        self.state = self._enveloped("state", now, {**who, **status, "latest": dict(self.latest)})
+        self.home.announce(self.id, "state", self.state)
+
+    def _commit_of(self, results: list[Result]) -> Commit:
+        """With the readings that have come in. A result of a kind that is never stored is announced here."""
         unsynchronised, undated = self._dating()
         commit = Commit(undated=undated, settled_until=self._settled_until)
         readings = self._readings
@@ -216,29 +237,24 @@ class Wearer(ABC):
                 commit.results.append((result.kind, message))
             else:
                 self.home.announce(self.id, result.kind, message)
-        if with_state or any(map(_follows_from_state, results)):
-            commit.state = parts.freeze(self.monitor.snapshot() | {SHELL_PART: self._shell()})
-            commit.facts = WearerFacts(
-                monitor=self.monitor.facts(),
-                lead_s=self.lead_s,
-                earlier_leads=self.lead.earlier,
-                clock_steps=self._clock_steps,
-                pauses=self._pauses.spans,
-                origins=self._origins,
-                zone=zone_name(self.zone, self.now()),
-            )
-            commit.records = self._take_records(commit.state, undated)
-            commit.samples = self._samples
-            self._samples = []
-            self._unsaved_samples = 0
-        elif not commit.results:
-            return
-        status = moved(self.monitor.status(), self.lead.wearer_time) if self.lead_s else self.monitor.status()
-        now = self.now()
-        self._take_in(await self.home.store.commit(self.id, commit))
-        who = {"name": self.settings.name, "timezone": zone_name(self.zone, now)}
-        self.state = self._enveloped("state", now, {**who, **status, "latest": dict(self.latest)})
-        self.home.announce(self.id, "state", self.state)
+        return commit
+
+    def _add_state(self, commit: Commit, zone: str) -> None:
+        """With the facts, and all that waits for the archive."""
+        commit.state = parts.freeze(self.monitor.snapshot() | {SHELL_PART: self._shell()})
+        commit.facts = WearerFacts(
+            monitor=self.monitor.facts(),
+            lead_s=self.lead_s,
+            earlier_leads=self.lead.earlier,
+            clock_steps=self._clock_steps,
+            pauses=self.pauses.spans,
+            origins=self._origins,
+            zone=zone,
+        )
+        commit.records = self._take_records(commit.state, commit.undated)
+        commit.samples = self._samples
+        self._samples = []
+        self._unsaved_samples = 0
 
     def _take_records(self, state: dict[str, bytes], undated: bool) -> list[Record]:
         """What re-analysis needs beside the samples: the monitor's events, and once a day its state."""
@@ -314,9 +330,12 @@ class Wearer(ABC):
         ]
 
     def status(self) -> WearerStatus:
+        return self._status(self._bands(), self.faults(), self._reception())
+
+    def _status(self, bands: list[BandReport], faults: list[AnalysisFault], reception: dict[str, Any]) -> WearerStatus:
         state = "online" if self.online else "offline"
-        fields = {"state": state, "problem": self._problem, "bands": self._bands(), "faults": self.faults()}
-        return WearerStatus(**self._enveloped("status", self.now(), fields | self._reception()))
+        fields = {"state": state, "problem": self._problem, "bands": bands, "faults": faults}
+        return WearerStatus(**self._enveloped("status", self.now(), fields | reception))
 
     def _reception(self) -> dict[str, Any]:
         if not self.running:
@@ -330,11 +349,13 @@ class Wearer(ABC):
 
     def announce_status(self) -> None:
         """If more than its counters has changed."""
-        bands = [(band.connected, band.problem) for band in self._bands()]
-        seen = (self.running, self._problem, self.faults(), bands, self._reception())
+        bands = self._bands()
+        faults = self.faults()
+        reception = self._reception()
+        seen = (self.running, self._problem, faults, [(band.connected, band.problem) for band in bands], reception)
         if seen != self._status_seen:
             self._status_seen = seen
-            self.home.announce(self.id, "status", msgspec.to_builtins(self.status()))
+            self.home.announce(self.id, "status", msgspec.to_builtins(self._status(bands, faults, reception)))
 
     def _enveloped(self, kind: str, now: float, fields: dict[str, Any]) -> Payload:
         """These are not stored, so the id is made from the content: one id is still one payload."""
@@ -349,7 +370,7 @@ class Wearer(ABC):
 
 
 def _follows_from_state(result: Result) -> bool:
-    """A switch is the band's word, so it is committed without the state. That spares the card."""
+    """A switch is the band's word, so it can be committed without the state."""
     return result.stored and not isinstance(result, Sensor)
 
 

@@ -3,8 +3,6 @@
 Each band runs in a task of its own, and what it says waits in the inbox. One loop does the rest, turn by turn: it hands
 the inbox to the monitor, advances the monitor to the watermark (the time up to which every stream has delivered),
 passes the monitor's sensor commands to the bands, and commits. It then sleeps until the next tick or the next event.
-
-Samples from before the monitor's time are late. They go to the archive, and the backfill revises their minutes.
 """
 
 import asyncio
@@ -16,29 +14,25 @@ from contextlib import suppress
 from dataclasses import asdict
 from functools import partial
 
-import numpy as np
-
 from gatewayd.bands.band import Band, BandStatus
 from gatewayd.bands.registry import band_type
 from gatewayd.bands.settings import BandSettings
 from gatewayd.config import WearerSettings
-from gatewayd.contract.capabilities import Capabilities
 from gatewayd.contract.payloads import Payload, seconds
-from gatewayd.contract.results import Result
+from gatewayd.contract.results import Activity
 from gatewayd.contract.status import BandReport, LiveBandReport
 from gatewayd.daemon.clock import Timeline
 from gatewayd.daemon.supervisor import Supervisor
 from gatewayd.daemon.wearers import band_owners
 from gatewayd.daemon.wearers.backfill import Backfill
+from gatewayd.daemon.wearers.band_events import BandEvents
 from gatewayd.daemon.wearers.base import Home, Wearer, import_for
-from gatewayd.daemon.wearers.inbox import BandSlot, Connected, Disconnected, Event, Inbox, Switched
+from gatewayd.daemon.wearers.inbox import BandSlot, Connected, Inbox
 from gatewayd.daemon.wearers.late_days import DayRevisions
-from gatewayd.daemon.wearers.pauses import Pauses
 from gatewayd.daemon.wearers.shell import Shell
 from gatewayd.daemon.wearers.watermark import Watermark
 from gatewayd.engine.features import chosen
-from gatewayd.signals.samples import MOVEMENT_STREAMS, PULSE_STREAMS, Samples
-from gatewayd.store.archive import shifted
+from gatewayd.signals.samples import Samples
 from gatewayd.store.facts import WearerFacts
 
 log = logging.getLogger(__name__)
@@ -46,17 +40,11 @@ log = logging.getLogger(__name__)
 DAY_S = 86400
 # The minutes of a shorter break get their results, mostly null; a longer one is left as a gap.
 LONGEST_BRIDGED_S = 300.0
-OLDEST_LATE_S = 14 * DAY_S
-# A band's estimate of the gateway's time may run a little ahead.
-_FURTHEST_AHEAD_S = 10.0
 _TURN_S = 0.02
 _LONGEST_SLEEP_S = 5.0
-# A few samples that just missed their tick change no result.
-_TRIFLE_S = 5.0
 # A link that drops is usually back sooner. The first one takes longer, with a scan and perhaps a pairing.
 _LOST_S = 30.0
 _NEVER_FOUND_S = 120.0
-ANALYSED_STREAMS = PULSE_STREAMS | MOVEMENT_STREAMS
 
 MakeBand = Callable[[BandSettings], Awaitable[Band]]
 
@@ -69,10 +57,9 @@ class LiveWearer(Wearer):
         self._make_band = make_band
         self._slots: dict[str, BandSlot] = {}
         self._tasks = Supervisor()
-        self._watermark = Watermark(clock.speed)
         self._days = DayRevisions(self, clock)
         self._backfill = Backfill(self, home.site, home.store, clock, self._days.note)
-        self._not_theirs: dict[str, Pauses] = {}  # by band, the time before it was given to this wearer
+        self._band_events = BandEvents(self, clock.speed, self._note_late)
         self._unsynchronised_before: bool | None = None  # set while results are from before the start
         self._lost_at = math.inf  # on the loop's clock: from when it is a problem that no band gives data
 
@@ -131,7 +118,7 @@ class LiveWearer(Wearer):
         await self._resume()
         await self.take_revisions()
         self._inbox.events.clear()
-        self._watermark = Watermark(self._clock.speed)
+        self._band_events.watermark = Watermark(self._clock.speed)
         slots = [BandSlot(self.id, band, rank, self._inbox, self.now) for rank, band in enumerate(self.settings.bands)]
         self._slots = {slot.name: slot for slot in slots}
         self._lost_at = asyncio.get_running_loop().time() + _NEVER_FOUND_S
@@ -180,14 +167,13 @@ class LiveWearer(Wearer):
             self._settled_until = -math.inf
         addresses = [band.address for band in self.settings.bands if band.address]
         since = await self.home.store.apply(partial(band_owners.claim, self.id, addresses, self._clock))
-        self._not_theirs = {
-            band.label: Pauses([(-math.inf, since[band.address])])
-            for band in self.settings.bands
-            if band.address in since
+        self._band_events.given_at = {
+            band.label: since[band.address] for band in self.settings.bands if band.address in since
         }
         stored = [alert for _, alert in await self.home.store.apply(lambda database: database.alerts(self.id))]
         _agree_with_published(saved.facts, stored)
         await self._load(saved, max(self._clock.begins, self.now() - 1), self.zone)
+        self._keep_stored_minutes()
         self._unsynchronised_before = shell.unsynchronised
         try:
             await self._catch_up(shell.settled_until or -math.inf)
@@ -197,6 +183,12 @@ class LiveWearer(Wearer):
         self.monitor.end_unwatched_alerts()
         await self.save(with_state=True)
         self._begin()
+
+    def _keep_stored_minutes(self) -> None:
+        """Damage to the state's log takes the monitor back. The minutes that it passes again have their results."""
+        last = self.latest.get(Activity.kind)
+        if last and not self.lead_s and self.analysed_until < seconds(last["time"]) <= self.now():
+            self._settled_until = max(self._settled_until, seconds(last["time"]))
 
     async def _catch_up(self, settled_until: float) -> None:
         """Pass over a long break, or a step of the clock. A short break is left to the first turn."""
@@ -212,7 +204,7 @@ class LiveWearer(Wearer):
             await self.save()
         # Nothing is saved from here on, so a kill finds either all of the step allowed for or none of it.
         paused_until = monitor.facts().paused_until - self.lead_s
-        spans = self._pauses.spans
+        spans = self.pauses.spans
         step_s = clock.stepped_s(self._clock_steps, spans[-1][0] if spans else math.inf)
         if reached + step_s > self.now() + 120:  # a step back that no daemon saw
             step_s = self.now() - reached
@@ -220,7 +212,7 @@ class LiveWearer(Wearer):
             self._run_ahead()
         monitor.skip_to(self.now() + self.lead_s if goes_back or long_break else begins)
         if step_s:
-            self._pauses.follow_step(reached, step_s)
+            self.pauses.follow_step(reached, step_s)
         if paused_until > reached and (step_s or goes_back):
             monitor.pause(max(0.0, paused_until + step_s - self.analysed_until))
         self._clock_steps = clock.steps
@@ -235,7 +227,8 @@ class LiveWearer(Wearer):
     async def _turn(self) -> None:
         self._inbox.wake.clear()
         await self._drain()
-        self._advance(self._watermark.at(self.now()))
+        watermark = self._band_events.watermark
+        self._advance(watermark.at(self.now()))
         self.monitor.note_log(self._is_log_coming() or bool(self._backfill.unfinished()))
         for command in self.monitor.take_commands():
             if band := self._slots[command.band].band:
@@ -245,10 +238,13 @@ class LiveWearer(Wearer):
         self._follow_reception()
         self.turned_at = time.monotonic()
         tick = self.monitor.next_tick - self.lead_s
-        due_s = (tick if self._watermark.at(tick) >= tick else tick + self._watermark.patience_s) - self.now()
+        due_s = (tick if watermark.at(tick) >= tick else tick + watermark.patience_s) - self.now()
         with suppress(TimeoutError):
             async with asyncio.timeout(min(_LONGEST_SLEEP_S, max(due_s / self._clock.speed, 0.01))):
                 await self._inbox.wake.wait()
+
+    def _note_late(self, block: Samples) -> None:
+        self._backfill.note(block)
 
     def _is_log_coming(self) -> bool:
         bands = (slot.band for slot in self._slots.values() if slot.band and slot.capabilities)
@@ -260,7 +256,7 @@ class LiveWearer(Wearer):
         while events:
             if isinstance(first := events[0][1], Connected):
                 await import_for(first.capabilities)
-            self._handle(*events.popleft())
+            self._band_events.handle(*events.popleft())
             if time.monotonic() - began > _TURN_S:
                 await asyncio.sleep(0)
                 began = time.monotonic()
@@ -280,91 +276,13 @@ class LiveWearer(Wearer):
 
     async def commanded(self) -> None:
         self._inbox.wake.set()
-        self._pauses.note(self.now(), self.monitor.facts().paused_until - self.lead_s, self.monitor.paused)
+        self.pauses.note(self.now(), self.monitor.facts().paused_until - self.lead_s, self.monitor.paused)
         await super().commanded()
 
     async def take_late(self, band: str, blocks: list[Samples]) -> None:
         """Commit a relay's backlog. It goes to the archive, and from there improves the results."""
-        earliest = self._earliest()
-        latest = self.now() + _FURTHEST_AHEAD_S
-        for block in blocks:
-            kept = self._theirs(band, block[(block.t >= earliest) & (block.t <= latest)])
-            self._archive(band, kept)
-            self._backfill.note(kept)
+        self._band_events.take_late(band, blocks)
         await self.save(with_state=True)
-
-    def _theirs(self, band: str, block: Samples) -> Samples:
-        """Without what a band has logged during a pause, or for its last wearer."""
-        block = self._pauses.outside(block)
-        return self._not_theirs[band].outside(block) if band in self._not_theirs else block
-
-    def _earliest(self) -> float:
-        """Anything older is the work of a band's wrong clock."""
-        return self.now() - min(OLDEST_LATE_S, self.home.store.settings.result_days * DAY_S)
-
-    # What the bands say
-
-    def _handle(self, slot: BandSlot, event: Event) -> None:
-        match event:
-            case Samples():
-                self._feed(slot, event)
-            case Connected(capabilities, at):
-                self._attach(slot, capabilities, at)
-            case Disconnected(at):
-                self._detach(slot, at)
-            case Switched(on, at):
-                self._sensor_changed(slot, on, at)
-            case Result() if not self.monitor.paused and self._is_theirs(slot.name, event.time):
-                self._readings.append(event)
-
-    def _is_theirs(self, band: str, time: float) -> bool:
-        """A spot device keeps its readings until it is next connected."""
-        return band not in self._not_theirs or time > self._not_theirs[band].spans[0][1]
-
-    def _attach(self, slot: BandSlot, capabilities: Capabilities, time: float) -> None:
-        if capabilities.streams:  # a spot device has none
-            slot.capabilities = capabilities
-            slot.ready_at = math.inf if capabilities.switchable else time + capabilities.warm_up_s
-            self.monitor.attach(slot.name, capabilities, time + self.lead_s, slot.rank)
-
-    def _detach(self, slot: BandSlot, time: float) -> None:
-        slot.capabilities = None
-        slot.ready_at = math.inf
-        self._watermark.drop(slot.name)
-        self.monitor.detach(slot.name, time + self.lead_s)
-
-    def _sensor_changed(self, slot: BandSlot, on: bool, time: float) -> None:
-        if not slot.capabilities:
-            return
-        slot.ready_at = min(slot.ready_at, time + slot.capabilities.warm_up_s) if on else math.inf
-        if on:
-            self._watermark.expect_pulse(slot.name, slot.ready_at)
-        else:
-            self._watermark.expect_no_pulse(slot.name)
-        self.monitor.sensor_changed(slot.name, on, time + self.lead_s)
-
-    def _feed(self, slot: BandSlot, block: Samples) -> None:
-        earliest = self._earliest()
-        latest = self.now() + _FURTHEST_AHEAD_S
-        if not (earliest <= block.t[0] and block.t[-1] <= latest and (np.diff(block.t) >= 0).all()):
-            slot.dropped_blocks += 1
-            block = block[(block.t >= earliest) & (block.t <= latest)]
-            order = block.t.argsort(kind="stable")
-            if not (block := Samples(block.stream, block.t[order], block.values[order], block.hz)):
-                return
-        kept = self._theirs(slot.name, block)
-        if block.stream in ANALYSED_STREAMS and not (slot.capabilities and block.stream in slot.capabilities.streams):
-            self._archive(slot.name, kept)  # from the band's own log
-            self._backfill.note(kept)
-            return
-        self._watermark.heard(slot.name, block)
-        self.monitor.feed(slot.name, shifted(block, self.lead_s))
-        closed = self.analysed_until
-        late, live = kept.split(closed)
-        self._archive(slot.name, late)
-        self._archive(slot.name, live.split(slot.ready_at)[1] if block.stream in PULSE_STREAMS else live)
-        if block.stream in ANALYSED_STREAMS and len(late) and late.t[0] < closed - _TRIFLE_S:
-            self._backfill.note(late)
 
 
 def _agree_with_published(facts: WearerFacts, stored: list[Payload]) -> None:

@@ -105,7 +105,7 @@ class RecordedWearer(Wearer):
         for block in player.read(until):
             monitor.feed(self._name, block)
             if not monitor.paused:
-                self._archive(self._name, block)
+                self.archive(self._name, block)
         if until >= player.end:
             monitor.finish(until)
             return False
