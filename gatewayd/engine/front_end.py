@@ -137,17 +137,17 @@ class FrontEnd:
         return readings if possible.all() else readings[possible]
 
     def _add_movement(self, tick: Span) -> None:
-        tick.acc = self._acc.take(tick.end)
+        tick.acc = acc = self._acc.take(tick.end)
         tick.counts = self._counts.take(tick.end)
         tick.step_counts = self._steps.take(tick.end)
         # A band that reduces its own movement sends acceleration only in bursts. Its steps run on across their edges.
         reduced = bool(self._movement_source == "acc" and tick.counts)
-        if tick.acc and self._acceleration:
+        if acc is not None and self._acceleration:
             if reduced and tick.step_counts:
-                tick.movement_by_second = movement.from_acceleration(tick.acc)
+                tick.movement_by_second = movement.from_acceleration(acc)
             else:
                 ahead = self._only_raw_movement and tick.start % 1 == tick.end % 1 == 0
-                tick.movement_by_second, tick.steps = self._acceleration.measure(tick.acc, tick.end, ahead)
+                tick.movement_by_second, tick.steps = self._acceleration.measure(acc, tick.end, ahead)
             if tick.counts:
                 tick.movement_by_second = movement.filled_in(tick.movement_by_second, tick.counts)
         elif tick.counts:
@@ -160,4 +160,4 @@ class FrontEnd:
         if tick.step_counts and tick.steps is None:
             steps = sum(tick.step_counts.values.tolist())
             tick.steps = steps if 0 <= steps < math.inf else None
-        tick.heard = bool(tick.heard or tick.acc or tick.counts or tick.step_counts)
+        tick.heard = bool(tick.heard or acc is not None or tick.counts or tick.step_counts)

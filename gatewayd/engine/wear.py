@@ -46,16 +46,14 @@ class _Wrist(msgspec.Struct):
         return (self.pulse_s or 0.0) >= PROOF_OF_WRIST_S
 
     def update(self, tick: Span, moved: bool, pulse_missing: bool) -> None:
-        if not _senses(tick):
-            return
         # A band may have been turned while it was out of range. One that reduces its movement shows its direction only
         # during bursts, so it is checked in each.
-        turned = bool(tick.acc and (moved or pulse_missing or tick.counts) and self._turned(tick.acc))
+        turned = bool((moved or pulse_missing or tick.counts) and tick.acc and self._turned(tick.acc))
         if (moved and _moved(tick, HANDLING_MG)) or turned:
             self.handled_at = tick.end
             self.pulse_s = 0.0
             self.gravity_g = None
-        elif tick.acc and self.pulse_s is not None and not self.proven and len(pulse := tick.pulse):
+        elif len((pulse := tick.pulse).t) and tick.acc and self.pulse_s is not None and not self.proven:
             counts = (pulse.quality >= GOOD_QUALITY) & (pulse.t >= self.handled_at + LINGERING_S)
             self.pulse_s += float(pulse.span_s[counts].sum())
             if self.proven:
@@ -102,17 +100,19 @@ class WearDetector(msgspec.Struct):
         length = tick.end - tick.start
         self.sees_acceleration = tick.movement_source == "acc"
         moved = _moved(tick, MOVING_MG)
+        senses = _senses(tick)
         if moved:
             self.still_s = 0.0
             self.no_pulse_s = 0.0
-        elif _senses(tick) or not self.sees_acceleration:
+        elif senses or not self.sees_acceleration:
             self.still_s += length
-        if len(tick.pulse) and max(tick.pulse.quality.tolist()) >= GOOD_QUALITY:
+        if len(tick.pulse.t) and max(tick.pulse.quality.tolist()) >= GOOD_QUALITY:
             self.no_pulse_s = 0.0
         elif tick.measuring_since is not None:
             self.no_pulse_s += max(0.0, tick.end - max(tick.start, tick.measuring_since))
         no_pulse = self.no_pulse_s >= NO_PULSE_S
-        self.wrist.update(tick, moved, no_pulse)
+        if senses:
+            self.wrist.update(tick, moved, no_pulse)
         if no_pulse and self.sees_acceleration and self.wrist.proven:
             self.worn = True
         else:

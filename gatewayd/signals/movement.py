@@ -12,7 +12,7 @@ HIGHEST_G = 64.0
 
 def from_acceleration(acc: Samples) -> tuple[Floats, Floats]:
     """For each clock second, its end and the spread of acceleration about that second's mean, in mg."""
-    if not np.abs(acc.values).max() < HIGHEST_G:
+    if not -HIGHEST_G < acc.values.min() <= acc.values.max() < HIGHEST_G:
         acc = acc[np.abs(acc.values).max(axis=1) < HIGHEST_G]
         if not len(acc):
             return NOTHING, NOTHING

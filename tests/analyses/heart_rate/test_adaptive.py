@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pytest
 
+from gatewayd.analyses.heart_rate.policies.adaptive import Adaptive
 from gatewayd.analyses.heart_rate.policies.bursts import Bursts
 from gatewayd.analyses.heart_rate.policies.habits import Habits
 from gatewayd.analyses.heart_rate.policies.movement import Step
@@ -116,6 +117,22 @@ def test_the_learners_find_a_wearers_own_response_to_a_walk():
         return np.mean(errors[-180:])
 
     assert last_hours_error_bpm(8) < 0.8 * last_hours_error_bpm(0)
+
+
+def test_the_quick_bound_on_the_variance_holds_and_changes_no_result(wearer, monkeypatch):
+    recording = wearer.recording([Stream.COUNTS, Stream.RATE])
+    chosen = settings(budget=0.35)
+    quick = list(replay(recording, chosen))
+    most_variance = Adaptive._most_variance
+    margins = []
+
+    def no_bound(policy):
+        margins.append(most_variance(policy) - policy._variance())
+        return 1e30
+
+    monkeypatch.setattr(Adaptive, "_most_variance", no_bound)
+    assert list(replay(recording, chosen)) == quick
+    assert min(margins) >= 0
 
 
 def test_a_rate_far_from_the_usual_one_is_pulled_back_no_harder():

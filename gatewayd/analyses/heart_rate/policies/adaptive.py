@@ -8,7 +8,7 @@ import numpy as np
 
 from gatewayd.analyses.heart_rate.policies.bursts import Bursts
 from gatewayd.analyses.heart_rate.policies.ensemble import Ensemble, Example
-from gatewayd.analyses.heart_rate.policies.habits import Habits
+from gatewayd.analyses.heart_rate.policies.habits import MOST_HABIT_SQUARE, Habits
 from gatewayd.analyses.heart_rate.policies.movement import Step, StepQueue
 from gatewayd.analyses.heart_rate.policies.settings import AdaptiveSettings
 from gatewayd.analyses.heart_rate.policies.tracker import MOVEMENT_FEATURES, Miss, Situation, Tracker
@@ -87,10 +87,15 @@ class Adaptive(Policy[AdaptiveSettings]):
         return Estimate(bpm, found.margin_bpm)
 
     def request(self, time: float, budget: SensorBudget) -> Request | None:
-        return self._state.bursts.request(time, budget, self.context, self._variance)
+        return self._state.bursts.request(time, budget, self.context, self._variance, self._most_variance)
 
     def _variance(self) -> float:
         return self._tracker.variance + self._ensemble.variance(self._features(self._tracker.situation))
+
+    def _most_variance(self) -> float:
+        tracker = self._tracker
+        most_square = tracker.movement_square + MOST_HABIT_SQUARE * tracker.staleness**2
+        return tracker.variance + self._ensemble.spread * most_square
 
     def models(self) -> dict[str, str]:
         return {"heart_rate": self._prior_sha256}

@@ -113,7 +113,9 @@ class Bursts(msgspec.Struct):
         budget: SensorBudget,
         context: Context[AdaptiveSettings],
         variance: Callable[[], float],
+        most_variance: Callable[[], float],
     ) -> Request | None:
+        """`most_variance` is a bound on `variance` that costs far less. In most ticks it settles the matter."""
         if self.asking:
             return self.asking
         if self.put_off:
@@ -130,11 +132,14 @@ class Bursts(msgspec.Struct):
         best_time = (time + warm_up_s - BEST_READING_AT_S) % 60 < STEP_S
         if not best_time and even_s > 3 * ANY_TIME_GAP_S:
             return None
+        weight = context.settings.variance_weight if self.started else 0.0
+        if not best_time:
+            most_excess = weight * (math.log(max(most_variance(), 1e-6)) - self.usual_log_variance)
+            if self._due_s(even_s, most_excess, budget) >= ANY_TIME_GAP_S:
+                return None
         log_variance = math.log(max(variance(), 1e-6))
-        excess = context.settings.variance_weight * (log_variance - self.usual_log_variance) if self.started else 0.0
-        due_s = even_s * min(math.exp(THRIFT * budget.scarcity - excess), LONGEST_GAPS)
-        if self.stirring_share < ASLEEP_SHARE and budget.budget < LARGE_BUDGET:
-            due_s = max(due_s, ASLEEP_GAP_S)
+        excess = weight * (log_variance - self.usual_log_variance)
+        due_s = self._due_s(even_s, excess, budget)
         # The nearest chance to the due time is taken: the next is a tick away, or a minute.
         due = gap_s + 30 >= due_s if best_time else due_s < ANY_TIME_GAP_S and gap_s + STEP_S / 2 >= due_s
         if not due or not budget.affords(_ROUTINE):
@@ -146,6 +151,12 @@ class Bursts(msgspec.Struct):
             self.put_off = (request, time + LONGEST_PUT_OFF_S)
             return None
         return self._ask(request, time)
+
+    def _due_s(self, even_s: float, excess: float, budget: SensorBudget) -> float:
+        """The gap after which a burst is due. More variance never lengthens it."""
+        due_s = even_s * min(math.exp(THRIFT * budget.scarcity - excess), LONGEST_GAPS)
+        asleep = self.stirring_share < ASLEEP_SHARE and budget.budget < LARGE_BUDGET
+        return max(due_s, ASLEEP_GAP_S) if asleep else due_s
 
     def _ask(self, request: Request, time: float) -> Request:
         self.asking = request

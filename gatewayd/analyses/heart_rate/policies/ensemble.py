@@ -50,6 +50,7 @@ class Ensemble:
         self._each: NDArray[Any] = np.zeros((size, FEATURES))
         self.weights: Floats = np.zeros(FEATURES)
         self._apart = self._each - self.weights
+        self.spread = 0.0  # `variance` is at most this times the sum of the features' squares
 
     def variance(self, features: Floats) -> float:
         """How far the learners disagree."""
@@ -87,6 +88,7 @@ class Ensemble:
         self._each = np.linalg.solve(self._sums[:, :, :-1] + _RIDGE, self._sums[:, :, -1:])[:, :, 0]
         self.weights = self._each.sum(axis=0) / len(self._each)
         self._apart = self._each - self.weights
+        self.spread = float(np.vdot(self._apart, self._apart)) / len(self._apart)
 
     def snapshot(self) -> dict[str, Any]:
         ttl = self._settings.ttl_bursts

@@ -21,6 +21,8 @@ LOW_STEP_BPM = 2.0
 UNIT_BPM = 15.0
 # A rate that is far from the usual one, as in AF, must not be pulled back the harder for it.
 FARTHEST_UNITS = 1.5
+# The features' squares add up to no more than this times the staleness's: the four pulls, and the daily rhythm.
+MOST_HABIT_SQUARE = 2 / 2**2 + 2 * FARTHEST_UNITS**2 + 2 / 4**2
 
 
 class Habits(msgspec.Struct):

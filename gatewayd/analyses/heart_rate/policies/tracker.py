@@ -166,6 +166,7 @@ class Tracker:
         self._hidden = self._layer[:HIDDEN]
         self._mean = self._all_means[:_RATE]
         self._now = self._all_means[_RATE]
+        self._movement = self._now[1:]
         self._covariance = self._all_covariances[:_RATE, :_RATE]
         self._covariance[:] = self._start
         self._inputs[INPUTS] = 1
@@ -177,11 +178,20 @@ class Tracker:
         return self._notes.variance
 
     @property
+    def staleness(self) -> float:
+        return self._notes.staleness
+
+    @property
+    def movement_square(self) -> float:
+        """The sum of the squares of `situation.movement`."""
+        return float(self._movement.dot(self._movement))
+
+    @property
     def situation(self) -> Situation:
         notes = self._notes
         departure_bpm = self._now.item(0) - self._prior.resting_bpm - notes.drive_bpm
         rest = math.exp(-15 * self._inputs.item(_LONG_REST_INPUT))
-        return Situation(-self._now[1:], departure_bpm, notes.staleness, rest)
+        return Situation(-self._movement, departure_bpm, notes.staleness, rest)
 
     @property
     def at_rest(self) -> bool:
