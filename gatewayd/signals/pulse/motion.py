@@ -39,8 +39,10 @@ class MotionCanceller:
 
         The short fit follows a change of gait at once, but also removes a pulse that is in step with the arm.
         """
-        lagged = np.concatenate([jerk[..., lag : lag + WINDOW] for lag in _LAGS], axis=1) * weights
-        fit = lagged @ np.concatenate((lagged, mixed, waves), axis=1).transpose(0, 2, 1)
+        signals = np.concatenate([*(jerk[..., lag : lag + WINDOW] for lag in _LAGS), mixed, waves], axis=1)
+        lagged = signals[:, :_REGRESSORS]
+        lagged *= weights
+        fit = lagged @ signals.transpose(0, 2, 1)
         fits = self._add_fits(fit[..., : _REGRESSORS + 1])
         long_fit = fits[trailing(len(fit), _LONG_FIT_WINDOWS)].sum(1) / _LONG_FIT_WINDOWS
         cleaned = waves - _explained(fit, waves.shape[1], lagged)

@@ -82,8 +82,13 @@ def _across_rates(parts: Any, taps: int, spacing: int, xp: ModuleType) -> Any:
     rates = parts.shape[2]
     edge = xp.zeros((*parts.shape[:2], taps // 2 * spacing), parts.dtype)
     padded = xp.concatenate((edge, parts, edge), axis=2)
-    first, *others = (padded[:, k * rows : (k + 1) * rows, k * spacing : k * spacing + rates] for k in range(taps))
-    return sum(others, first)
+    first, second, *others = (
+        padded[:, k * rows : (k + 1) * rows, k * spacing : k * spacing + rates] for k in range(taps)
+    )
+    total = first + second
+    for other in others:
+        total += other
+    return total
 
 
 def transitions(weights: Weights, xp: ModuleType = np) -> Any:
