@@ -85,7 +85,13 @@ class DemoView:
         light = Text("sensor off", "dim")
         if self._on_since is not None:
             fresh = pulse and pulse["bpm"] and seconds(pulse["time"]) > self._on_since
-            light = Text("sensor on" + (f", pulse {pulse['bpm']:.0f}" if pulse and fresh else ""), "green")
+            switch = self._last.get("sensor")  # a burst's own comes with the minute's results
+            why = (
+                f" ({switch['reason']})"
+                if switch and switch["on"] and seconds(switch["time"]) > self._on_since - 10
+                else ""
+            )
+            light = Text(f"sensor on{why}" + (f", pulse {pulse['bpm']:.0f}" if pulse and fresh else ""), "green")
         legend = [Text(f"{mark} {source}   ", style) for source, (mark, style) in _MARKS.items()]
         alerts = [Text(f"Alert: {a['text']}", "bold red") for a in self._last.get("state", {}).get("alerts", ())]
         lines = [
