@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from gatewayd.analyses.rhythm.belief import CLEARLY_AF, CLEARLY_REGULAR, Belief, log_odds
+from gatewayd.analyses.rhythm.belief import CLEARLY_REGULAR, LIKE_AF, Belief, log_odds
 from gatewayd.analyses.rhythm.burden import BurdenTally
 from gatewayd.analyses.rhythm.episodes import Episodes, Finding
 from gatewayd.analyses.rhythm.look import FULL_LOOK_S, Look
@@ -188,7 +188,9 @@ class RhythmAnalysis(Analysis[RhythmSettings]):
         state = self._state
         if not look.even or state.episodes.onset is not None or state.belief.leans_to_af(look.end):
             return False
-        return bool(look.fault) or (look.noisy and CLEARLY_REGULAR <= self._probability(look) < CLEARLY_AF)
+        if state.belief.doubts(look.end) or look.beats_belie_wave:
+            return False
+        return bool(look.fault) or (look.noisy and CLEARLY_REGULAR <= self._probability(look) < LIKE_AF)
 
     def _close(self, look: Look, now: float) -> None:
         state = self._state

@@ -3,6 +3,9 @@
 A look's *evidence* is its own log odds of AF, counted from the scorer's threshold. The belief is the sum of this
 look's evidence and what is carried over from the looks before. What is carried is bounded, since a rhythm can change
 between any two looks, and fades with time. This is a two-state Bayes filter, made simple.
+
+Through a poor signal AF may seldom be clear enough for a call, and now and then it looks regular by chance. So PPG looks
+that were like AF also leave a *doubt*, even if they were unreadable. While it lasts, weak evidence gives no all-clear.
 """
 
 import math
@@ -29,6 +32,11 @@ CLEARLY_AF = 0.8
 # hold a full look's beats between them, and lean this far. A clock minute, which is longer, has no such bias.
 _FIRST_CALL_FROM = 2.0
 _MINUTE_LOOK_S = 50.0
+# A look at the threshold adds one to the doubt, and one whose beats are regular takes one away. Noise alone often
+# makes one such look, and seldom two.
+_DOUBTED_FROM = 2
+_MOST_DOUBT = 3
+_DOUBT_LASTS_S = 3600.0
 
 
 def log_odds(probability: float) -> float:
@@ -41,6 +49,8 @@ class Belief(msgspec.Struct):
     time: float = 0.0
     like_af_s: float = 0.0  # the beats of the looks that were like AF, since one last was not
     in_af: bool = False  # the latest verdict that was readable
+    doubt: int = 0
+    doubt_at: float = 0.0  # when it last grew
 
     def verdict(self, look: Look, own: float, threshold: float, confirmed: bool) -> Verdict:
         """What a look without a fault would say if it ended now. `own` is the scorer's probability."""
@@ -50,13 +60,18 @@ class Belief(msgspec.Struct):
         borne_out = lean >= (0 if self.in_af or unbiased else _FIRST_CALL_FROM)
         if look.full and not noisy:
             return "af" if borne_out else "not_af" if lean < 0 else "unreadable"
-        if own < (CLEARLY_OVER if self.in_af else CLEARLY_REGULAR):
+        if own < (CLEARLY_OVER if self.in_af or self.doubts(look.end) else CLEARLY_REGULAR):
             return "not_af"
         enough = self._like_af_s(look) >= FULL_LOOK_S and borne_out
         return "af" if enough and own >= (LIKE_AF if confirmed else CLEARLY_AF) and not noisy else "unreadable"
 
     def add(self, look: Look, own: float, threshold: float, verdict: Verdict) -> float:
-        """As `weigh`, for a look that has ended. One that was too noisy for a verdict leaves no trace."""
+        """As `weigh`, for a look that has ended. One that was too noisy for a verdict leaves only a doubt."""
+        if look.from_ppg and own >= threshold:
+            self.doubt = min(self._doubt(look.end) + 1, _MOST_DOUBT)
+            self.doubt_at = look.end
+        elif verdict == "not_af":
+            self.doubt = max(self.doubt - 1, 0)
         if verdict == "unreadable" and look.noisy:
             return own
         self.like_af_s = 0.0 if verdict == "not_af" else self._like_af_s(look, own >= LIKE_AF or verdict == "af")
@@ -72,6 +87,12 @@ class Belief(msgspec.Struct):
 
     def leans_to_af(self, time: float) -> bool:
         return self.lean > 0 and time - self.time < 2 * _FADE_S
+
+    def doubts(self, time: float) -> bool:
+        return self._doubt(time) >= _DOUBTED_FROM
+
+    def _doubt(self, time: float) -> int:
+        return self.doubt if time - self.doubt_at <= _DOUBT_LASTS_S else 0
 
     def _lean_with(self, own: float, threshold: float, time: float) -> float:
         carried = min(max(_CARRIED * self.lean, _LOWEST), _HIGHEST)

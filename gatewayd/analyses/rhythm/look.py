@@ -35,6 +35,9 @@ LEAST_QUALITY_FOR_AF = 0.4
 LEAST_EVENNESS = 0.47
 _EVEN_WINDOW_S = 8.0
 _MOST_MOVING_IN_WINDOW_S = 2.0
+# An interval strays if it differs from the even wave's period by this share. Noise explains a few.
+_STRAY = 0.08
+_MOST_STRAYS = 6
 # A band's own rate can't be cut around a fidget, since the band averages it.
 MOST_MOVING_SHARE_BY_RATE = 0.3
 # A longer interval is a pause, and says nothing about fibrillation.
@@ -61,6 +64,7 @@ class Look(msgspec.Struct):
     moving_s: float = 0.0
     moves: list[tuple[float, float]] = []  # when the latest movements began and ended
     even: bool = False  # the wave was, for a while
+    even_bpm: float = 0.0  # its rate then
     # A spoilt start is dropped, so that it does not spoil what follows.
     dropped_s: float = 0.0
     dropped_for: Reason | None = None
@@ -108,7 +112,7 @@ class Look(msgspec.Struct):
     def _add_readings(self, tick: Span) -> None:
         if tick.pulse.evenness is not None and not self.even:
             even = (tick.pulse.evenness >= LEAST_EVENNESS) & (tick.pulse.quality >= GOOD_QUALITY)
-            self._add_evenness(tick.pulse.t[even])
+            self._add_evenness(tick.pulse.t[even], tick.pulse.bpm[even])
         intervals = tick.intervals
         if not len(intervals.t):
             if tick.pulse_source == "rate":
@@ -133,11 +137,13 @@ class Look(msgspec.Struct):
                 height, misfit, rival = pulses[row]
                 self.pulses.append((round(quality, 2), round(math.log(height), 2), round(misfit, 1), round(rival, 2)))
 
-    def _add_evenness(self, times: Floats) -> None:
-        for end in times.tolist():
+    def _add_evenness(self, times: Floats, rates: Floats) -> None:
+        for end, bpm in zip(times.tolist(), rates.tolist(), strict=True):
             start = end - _EVEN_WINDOW_S
             moving_s = sum(max(min(ended, end) - max(began, start), 0.0) for began, ended in self.moves)
-            self.even |= moving_s <= _MOST_MOVING_IN_WINDOW_S and start >= self.start - 1
+            if moving_s <= _MOST_MOVING_IN_WINDOW_S and start >= self.start - 1:
+                self.even = True
+                self.even_bpm = bpm
 
     def _add_unbroken(self, intervals: Intervals) -> bool:
         """A quick way for what a strap mostly sends: usable intervals that follow each other. Otherwise False."""
@@ -187,6 +193,11 @@ class Look(msgspec.Struct):
     @property
     def noisy(self) -> bool:
         return 2 * sum([pulse[0] < LEAST_QUALITY_FOR_AF for pulse in self.pulses]) > len(self.pulses)
+
+    @property
+    def beats_belie_wave(self) -> bool:
+        """Too many of the beats that were found do not keep to the even wave's rate."""
+        return sum([abs(ms * self.even_bpm / 60_000 - 1) >= _STRAY for ms in self.rr_ms]) > _MOST_STRAYS
 
     @property
     def fault(self) -> Reason | None:

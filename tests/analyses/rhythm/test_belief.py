@@ -30,6 +30,15 @@ def test_a_stretched_burst_needs_more_than_a_minute_does_for_a_first_call():
     assert verdicts([0.88], 60) == ["af"]
 
 
+def test_after_two_noisy_looks_like_af_only_a_very_regular_one_is_an_all_clear():
+    assert verdicts([0.7, 0.1], 10, quality=0.2)[-1] == "not_af"
+    assert verdicts([0.7, 0.7, 0.1, 0.01, 0.1], 10, quality=0.2)[2:] == ["unreadable", "not_af", "not_af"]
+
+
+def test_a_doubt_lasts_an_hour():
+    assert verdicts([0.7, 0.7, 0.1, 0.1], 10, quality=0.2, every_s=2000)[2:] == ["unreadable", "not_af"]
+
+
 def test_short_looks_hours_apart_do_not_add_up():
     assert set(verdicts([0.99] * 5, 10, every_s=3600)) == {"unreadable"}
 

@@ -65,6 +65,11 @@ def test_an_even_wave_counts_only_with_a_good_reading_on_a_still_wrist(evenness,
     assert look.even == even
 
 
+@pytest.mark.parametrize(("rr_ms", "belied"), [([1000] * 9 + [500] * 4, False), ([800, 1200] * 4, True)])
+def test_an_even_wave_is_belied_by_many_beats_that_stray_from_it(rr_ms, belied):
+    assert Look(0, 0, 12, True, rr_ms=rr_ms, even=True, even_bpm=60).beats_belie_wave == belied
+
+
 def test_a_look_of_doubtful_beats_is_noisy():
     assert look_at(30, quality=[0.2, 0.2, 0.9]).noisy
     assert not look_at(30, quality=[0.2, 0.9, 0.9]).noisy
