@@ -4,8 +4,8 @@ A look's *evidence* is its own log odds of AF, counted from the scorer's thresho
 look's evidence and what is carried over from the looks before. What is carried is bounded, since a rhythm can change
 between any two looks, and fades with time. This is a two-state Bayes filter, made simple.
 
-Through a poor signal AF may seldom be clear enough for a call, and now and then it looks regular by chance. So PPG looks
-that were like AF also leave a *doubt*, even if they were unreadable. While it lasts, weak evidence gives no all-clear.
+Through a poor signal AF may seldom be clear enough for a call, and now and then it looks regular by chance. So PPG
+looks that were like AF leave a *doubt*, even if they were unreadable. While it lasts, weak evidence gives no all-clear.
 """
 
 import math

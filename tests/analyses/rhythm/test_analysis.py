@@ -227,6 +227,13 @@ def test_an_even_wave_does_not_speak_against_af_that_was_found():
     assert EVEN_PROBABILITY not in [rhythm.af_probability for rhythm in next_verdict]
 
 
+@pytest.mark.parametrize("bpm", [66, 75])
+def test_af_that_is_too_noisy_for_a_call_gets_no_all_clear(bpm):
+    verdicts = [rhythm.verdict for rhythm in of("rhythm", replay(through_noise([Episode("af", bpm, 900)]), ADAPTIVE))]
+    assert len(verdicts) > 10
+    assert "not_af" not in verdicts
+
+
 def test_bigeminy_at_the_wrist_is_never_called_af():
     wearer = SyntheticWearer.living(plan=[(Doing.REST, 30 * MINUTE)])
     wearer.beats_s = np.cumsum(np.resize([0.52, 1.06], 2270) * np.random.default_rng(0).normal(1, 0.015, 2270))
