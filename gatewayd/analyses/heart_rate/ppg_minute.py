@@ -1,8 +1,8 @@
-"""The mean of a minute of raw PPG, and a margin that includes the error of measuring it."""
+"""The rate of a tick and of a minute of raw PPG, whose readings overlap, and the margin of measuring that minute."""
 
 import numpy as np
 
-from gatewayd.plugin import GOOD_QUALITY, Estimate, Span
+from gatewayd.plugin import GOOD_QUALITY, Estimate, Readings, Span
 
 # Below this a reading says nothing. Above it, it counts by its quality, though only a good one counts as measured.
 LEAST_QUALITY = 0.25
@@ -12,6 +12,17 @@ READING_AGE_S = 4.0
 # grows with the spread of the readings, and with the share of the minute that has no good one.
 MARGIN_PER_SPREAD = 0.22
 UNMEASURED_MARGIN_BPM = 16.0
+
+
+def latest_bpm(pulse: Readings) -> float:
+    """The last good reading, or else the best one.
+
+    Early in a burst, each reading covers the seconds of those before it. Their mean would count the first seconds
+    several times, and the last ones hardly at all.
+    """
+    qualities = pulse.quality.tolist()
+    least = min(GOOD_QUALITY, max(qualities))
+    return float(pulse.bpm[max(index for index, quality in enumerate(qualities) if quality >= least)])
 
 
 def ppg_minute(minute: Span) -> Estimate:

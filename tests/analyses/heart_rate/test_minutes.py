@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from gatewayd.analyses.heart_rate.ppg_minute import ppg_minute
+from gatewayd.analyses.heart_rate.ppg_minute import latest_bpm, ppg_minute
 from gatewayd.contract.observations import Span
 from gatewayd.signals.samples import NO_INTERVALS, Readings
 from tests.analyses.heart_rate.bench import Bench, of
@@ -18,6 +18,13 @@ def minute_of(bpm, quality):
 def test_a_rising_rate_is_not_reported_late():
     """The rate rises from 70 to 130 bpm within the minute, and each reading is that of 4 s before."""
     assert minute_of(70 + T - 4, np.ones(len(T))).bpm == pytest.approx(100, abs=0.3)
+
+
+@pytest.mark.parametrize(
+    ("quality", "bpm"), [((0.9, 1.0, 0.6), 90), ((0.9, 0.6, 0.3), 80), ((0.4, 0.3, 0.1), 70)], ids=str
+)
+def test_a_tick_of_ppg_has_the_rate_of_its_last_good_reading_or_else_of_its_best(quality, bpm):
+    assert latest_bpm(Readings(T[:3], np.array([70.0, 80, 90]), np.array(quality), np.full(3, 2.0))) == bpm
 
 
 def test_the_margin_grows_with_the_part_that_was_not_measured():

@@ -12,7 +12,7 @@ from gatewayd.analyses.heart_rate.policies.habits import MOST_HABIT_SQUARE, Habi
 from gatewayd.analyses.heart_rate.policies.movement import Step, StepQueue
 from gatewayd.analyses.heart_rate.policies.settings import AdaptiveSettings
 from gatewayd.analyses.heart_rate.policies.tracker import MOVEMENT_FEATURES, Miss, Situation, Tracker
-from gatewayd.analyses.heart_rate.ppg_minute import LEAST_QUALITY
+from gatewayd.analyses.heart_rate.ppg_minute import LEAST_QUALITY, latest_bpm
 from gatewayd.models import heart_rate_prior
 from gatewayd.plugin import Context, Estimate, Floats, Measurement, Policy, Request, SensorBudget, Span, measure
 
@@ -44,6 +44,8 @@ class Adaptive(Policy[AdaptiveSettings]):
         state.bursts.on_tick(tick, reading)
         if not tick.worn:
             return
+        if reading and tick.pulse_source == "ppg":
+            reading = reading._replace(bpm=latest_bpm(tick.pulse))
         if state.worn_until is not None and tick.start > state.worn_until:
             self._track(state.queue.flush())
             if state.worn_until // 60 < tick.start // 60:
