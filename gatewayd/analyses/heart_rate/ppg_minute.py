@@ -9,8 +9,9 @@ LEAST_QUALITY = 0.25
 # A reading is the rate of the 8 s before it, so it stands for the moment this long before its time.
 READING_AGE_S = 4.0
 # Chosen so that nine minutes in ten are inside the margin, in wrist recordings with an ECG beside them. The margin
-# grows with the spread of the readings, and with the share of the minute that has no good one.
+# grows with the spread of the readings, with their doubt, and with the share of the minute that has no good one.
 MARGIN_PER_SPREAD = 0.22
+MARGIN_PER_DOUBT_BPM = 6.0
 UNMEASURED_MARGIN_BPM = 16.0
 
 
@@ -32,5 +33,7 @@ def ppg_minute(minute: Span) -> Estimate:
     weights = np.diff(np.maximum(edges, minute.start)) * np.sqrt(pulse.quality)
     good = pulse[pulse.quality >= GOOD_QUALITY]
     unmeasured = max(0.0, 1 - float(good.span_s.sum()) / (minute.end - minute.start))
-    margin_bpm = MARGIN_PER_SPREAD * float(good.bpm.std()) + UNMEASURED_MARGIN_BPM * unmeasured
+    doubt = float((1 - good.quality) @ good.span_s) / (minute.end - minute.start)
+    margin_bpm = MARGIN_PER_SPREAD * float(good.bpm.std()) + MARGIN_PER_DOUBT_BPM * doubt
+    margin_bpm += UNMEASURED_MARGIN_BPM * unmeasured
     return Estimate(float(weights @ pulse.bpm / weights.sum()), margin_bpm)

@@ -27,6 +27,12 @@ def test_a_tick_of_ppg_has_the_rate_of_its_last_good_reading_or_else_of_its_best
     assert latest_bpm(Readings(T[:3], np.array([70.0, 80, 90]), np.array(quality), np.full(3, 2.0))) == bpm
 
 
+def test_readings_that_are_barely_good_give_a_wider_margin_than_sure_ones():
+    sure, barely = (minute_of(np.full(len(T), 70.0), np.full(len(T), quality)) for quality in (0.99, 0.55))
+    assert sure.margin_bpm < 1
+    assert barely.margin_bpm > 2
+
+
 def test_the_margin_grows_with_the_part_that_was_not_measured():
     whole, most = (minute_of(np.full(len(T), 70.0), 1.0 * (until >= T)) for until in (60, 46))
     assert whole.margin_bpm < 1
