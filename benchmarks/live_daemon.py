@@ -3,6 +3,7 @@
     python benchmarks/live_daemon.py [--minutes N]
 
 Several daemons run side by side, each with its own bands, bus and broker. Only the daemon's own process is counted.
+The page and a contact are configured, and the page is drawn once before the count begins.
 A 99th percentile needs 100 minutes, which seven bands give in 15; from fewer, the slowest is printed in its place.
 """
 
@@ -21,6 +22,7 @@ from _live import ALL_LIBRARIES, live_home
 
 from gatewayd.contract.payloads import seconds
 from gatewayd_sim.broker import HOST, free_port
+from gatewayd_sim.receivers import Hook
 
 MOST_BANDS = 7
 SINGLES = [(kind, policy) for kind in ("bangle", "polar") for policy in ("adaptive", "always")] + [("bangle", "ppaw")]
@@ -28,14 +30,18 @@ SINGLES = [(kind, policy) for kind in ("bangle", "polar") for policy in ("adapti
 PAGE_FETCHES = {"/": 3, "/wearer/w0/now": 2, "/wearer/w0": 5}
 
 
+def fetch(port, path):
+    request = Request(f"http://{HOST}:{port}{path}", headers={"Accept-Encoding": "gzip"})
+    with build_opener(ProxyHandler({})).open(request) as page:
+        page.read()
+
+
 def keep_pages_open(ports, seconds):
-    opener = build_opener(ProxyHandler({}))
     began = time.monotonic()
     for second in range(seconds):
         for path in [path for path, every_s in PAGE_FETCHES.items() if second % every_s == 0]:
             for port in ports:
-                with opener.open(Request(f"http://{HOST}:{port}{path}", headers={"Accept-Encoding": "gzip"})) as page:
-                    page.read()
+                fetch(port, path)
         time.sleep(max(0, began + second + 1 - time.monotonic()))
 
 
@@ -77,12 +83,21 @@ def main():
     life_s = 60 * minutes + 1200
     libraries_mib = cost_of([sys.executable, "-c", f"import {ALL_LIBRARIES}"]).peak_mib
     with ExitStack() as stack:
-        stall_log = Path(stack.enter_context(tempfile.TemporaryDirectory()), "stalls")
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        stall_log = folder / "stalls"
+        (folder / "hook").write_text(stack.enter_context(Hook()).url)
+        notify = {"contacts": {"nurse": {"url_file": str(folder / "hook")}}}
         path = os.pathsep.join([str(Path(__file__).with_name("stall_probe")), *sys.path[1:]])
         probe = {"PYTHONPATH": path, "STALL_LOG": str(stall_log)}
         ports = free_port(), free_port()
-        homes = {(kind, policy): live_home(1, life_s, policy=policy, kind=kind) for kind, policy in SINGLES} | {
-            "seven": live_home(MOST_BANDS, life_s),
+        idle_port = free_port()
+        single_ports = {single: free_port() for single in SINGLES}
+        homes = {
+            (kind, policy): live_home(1, life_s, policy=policy, kind=kind, web={"port": port}, notify=notify)
+            for (kind, policy), port in single_ports.items()
+        }
+        homes |= {
+            "seven": live_home(MOST_BANDS, life_s, web={"port": idle_port}, notify=notify),
             "page": live_home(MOST_BANDS, life_s, web={"port": ports[0]}),
             # The probe's timer costs more than the daemon's own work, so it runs in a daemon apart.
             "probed": live_home(MOST_BANDS, life_s, environment=probe, web={"port": ports[1]}),
@@ -93,6 +108,8 @@ def main():
             for wearer in live.bands:
                 live.subscriber.wait(f"gatewayd/+/wearer/{wearer}/pulse")
         time.sleep(20)  # models load when they are first needed
+        for port in (*single_ports.values(), idle_port):
+            fetch(port, "/wearer/w0")
         began = time.monotonic()
         start = time.time()
         before_s = {name: cpu_s(live.pid) for name, live in homes.items()}
@@ -104,9 +121,10 @@ def main():
         for single in SINGLES:
             name = "one `{}`, `{}`".format(*single)
             beside = f"importing its libraries: {libraries_mib:.0f} MiB"
-            table.row(f"{name}: peak memory", peak_mib[single], "{:.0f} MiB", beside, most=160)
+            table.row(f"{name}: peak memory", peak_mib[single], "{:.0f} MiB", beside, most=130)
             beside = f"the sensor was on for {on_share(homes[single], start, time.time()):.0%}"
-            table.row(f"{name}: share of a core", percent[single], "{:.2f}%", beside, most=1)
+            most = 0.5 if single[1] == "adaptive" else 1
+            table.row(f"{name}: share of a core", percent[single], "{:.2f}%", beside, most=most)
         further_mib, further_percent = ((of["seven"] - of[SINGLES[0]]) / (MOST_BANDS - 1) for of in (peak_mib, percent))
         table.row("each further band: memory", further_mib, "{:.1f} MiB", f"seven: {peak_mib['seven']:.0f} MiB", most=5)
         table.row("each further band: share of a core", further_percent, "{:.2f}%", f"seven: {percent['seven']:.2f}%")
