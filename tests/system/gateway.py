@@ -7,6 +7,7 @@ from gatewayd_sim.broker import wait_for
 from tests.system.guest import PATIENCE_S
 
 CONFIG = "/etc/gatewayd/gatewayd.yaml"
+BROKER = "mqtt://127.0.0.1:1883"
 
 
 def until(condition, what):
@@ -19,10 +20,10 @@ class Gateway:
         self.guest = guest
         self._heard_from = 0
 
-    def configure(self, wearers):
+    def configure(self, wearers, **sections):
         """Each wearer's sensor is always on. The service is started or reloaded."""
         always = {wearer: {"policy": "always", "bands": bands} for wearer, bands in wearers.items()}
-        self.guest.write(CONFIG, json.dumps({"mqtt": {"url": "mqtt://127.0.0.1:1883"}, "wearers": always}))
+        self.guest.write(CONFIG, json.dumps({"mqtt": {"url": BROKER}, "wearers": always, **sections}))
         self.forget_messages()
         if self.unit("ActiveState") == "active":
             self.guest.run("systemctl kill --kill-whom=main --signal=HUP gatewayd")
@@ -43,7 +44,7 @@ class Gateway:
         """The payloads, since `forget_messages`, on topics that end so."""
         with self.guest.messages.open("rb") as file:
             file.seek(self._heard_from)
-            lines = file.read().decode().split("\n")[:-1]
+            lines = file.read().decode(errors="replace").split("\n")[:-1]  # a relay's messages are not text
         parts = (line.partition(" ") for line in lines)
         return [json.loads(payload) for topic, _, payload in parts if topic.endswith(ending) and payload]
 
