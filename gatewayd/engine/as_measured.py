@@ -94,6 +94,7 @@ class AsMeasured:
         return min(times)
 
     def _take_stretch(self, monitor: Monitor) -> None:
+        self._blocks = []  # so that two stretches are never held at once
         stretch = next(self._stretches, None) or Stretch(self._end, math.inf, [], [])
         if not stretch.events and not stretch.blocks:
             self._events.append(Stopped(at=stretch.start, time=stretch.start))

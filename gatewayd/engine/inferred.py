@@ -30,7 +30,8 @@ def with_inferred(stretches: Iterable[Stretch]) -> Iterator[Stretch]:
     """Samples from outside every link of their band get a band of their own, with its events."""
     links = Links()
     bands: dict[str, _LateBand] = {}
-    for stretch in stretches:
+
+    def completed(stretch: Stretch) -> Stretch:
         spans = links.spans(stretch)
         blocks = []
         strays: dict[str, list[Samples]] = defaultdict(list)
@@ -44,7 +45,10 @@ def with_inferred(stretches: Iterable[Stretch]) -> Iterator[Stretch]:
             events += bands.setdefault(name, _LateBand(name)).events(strays[name], stretch.start, stretch.end)
             blocks += [(name, _by_second(block)) for block in strays[name]]
         events.sort(key=lambda event: event.at)
-        yield Stretch(stretch.start, stretch.end, events, blocks, stretch.not_worn)
+        return Stretch(stretch.start, stretch.end, events, blocks, stretch.not_worn)
+
+    # A loop's variables would hold one hour's samples while the next hour is read.
+    return map(completed, stretches)
 
 
 def within(block: Samples, spans: Iterable[Span], slack_s: float = 0.0) -> NDArray[np.bool_]:

@@ -92,21 +92,24 @@ class StoredPast:
         for hour in range(first, math.floor(end / HOUR_S) + 1):
             data = following
             following = self._read(hour + 1)
-            began = hour * HOUR_S
-            ended = began + HOUR_S
-            # A tally that is stamped on the hour is filed under the next one.
-            tallies = ((band, block.split(ended)[0]) for band, block in blocks.unpack(following, TALLY_STREAMS))
-            found = [(band, block.split(began)[1]) for band, block in joined([*blocks.unpack(data), *tallies])]
-            events = blocks.unpack_events(data)
-            journal_from = min((event.at for event in events if isinstance(event, Running)), default=ended)
-            if hour in self.hours and journal_from >= began + 60:
-                events = sorted([*derived.between(began, journal_from // 60 * 60, found), *events], key=lambda e: e.at)
-            self._note_imports(events, ended)
-            stretch = Stretch(began, ended, events, [(band, block) for band, block in found if len(block)])
-            if blocks.thinned_bytes(data):
-                self.thinned.add(hour)
-                stretch.not_worn = self.not_worn(began, ended)
-            yield stretch
+            yield self._stretch(hour, data, following, derived)
+
+    def _stretch(self, hour: int, data: bytes, following: bytes, derived: DerivedEvents) -> Stretch:
+        began = hour * HOUR_S
+        ended = began + HOUR_S
+        # A tally that is stamped on the hour is filed under the next one.
+        tallies = ((band, block.split(ended)[0]) for band, block in blocks.unpack(following, TALLY_STREAMS))
+        found = [(band, block.split(began)[1]) for band, block in joined([*blocks.unpack(data), *tallies])]
+        events = blocks.unpack_events(data)
+        journal_from = min((event.at for event in events if isinstance(event, Running)), default=ended)
+        if hour in self.hours and journal_from >= began + 60:
+            events = sorted([*derived.between(began, journal_from // 60 * 60, found), *events], key=lambda e: e.at)
+        self._note_imports(events, ended)
+        stretch = Stretch(began, ended, events, [(band, block) for band, block in found if len(block)])
+        if blocks.thinned_bytes(data):
+            self.thinned.add(hour)
+            stretch.not_worn = self.not_worn(began, ended)
+        return stretch
 
     def _note_imports(self, events: list[Event], until: float) -> None:
         for event in events:
