@@ -34,8 +34,15 @@ class TimedBangle(VirtualBangle):
         super().send(lines)
 
 
+class UsedVerity(VirtualVerity):
+    """As a gateway leaves it. A new one keeps its LEDs on until its wearer first moves, whatever the policy."""
+
+    sdk_mode = True
+    _entered_worn = True
+
+
 # The watch sends 12.5 Hz acceleration and 25 Hz PPG; the Verity Sense 26 Hz, and four channels at 55 Hz.
-BANDS = {"bangle": TimedBangle, "polar": VirtualVerity}
+BANDS = {"bangle": TimedBangle, "polar": UsedVerity}
 
 
 @dataclass
