@@ -47,7 +47,8 @@ class Heard:
 def daily(recording: Recording, zone: tzinfo, hours: tuple[float, float]) -> list[Span]:
     """The spans of a recording that lie between two local hours. The second may be on the next day."""
     first = datetime.fromtimestamp(recording.origin, zone).replace(hour=0, minute=0, second=0, microsecond=0)
-    leaves, returns = hours[0], hours[1] + 24 * (hours[1] < hours[0])
+    leaves = hours[0]
+    returns = hours[1] + 24 * (hours[1] < hours[0])
     spans = []
     for day in range(-1, int(recording.duration_s // 86400) + 2):
         start, end = ((first + timedelta(day, hours=hour)).timestamp() - recording.origin for hour in (leaves, returns))

@@ -73,7 +73,8 @@ def interval_features(rr_ms: Floats, from_ppg: bool) -> list[float]:
     triples_apart = np.maximum(pairs_apart[1:, 1:], apart[:-2, :-2])
     np.minimum.reduce(pairs_apart, out=series[7, 1:])
     np.minimum.reduce(triples_apart, out=series[8, 2:])
-    series[7, 0], series[8, :2] = series[7, 1], series[8, 2]
+    series[7, 0] = series[7, 1]
+    series[8, :2] = series[8, 2]
     series[9] = rr
     third = count // 3
     thirds = np.sort(changes[0, : 3 * third].reshape(3, third))[:, third // 2].tolist()

@@ -80,20 +80,26 @@ def problem(error: Exception, path: str, form: Mapping[str, str]) -> Reply:
     headers = {}
     match error:
         case Refused():
-            status, text = error.status, str(error)
+            status = error.status
+            text = str(error)
         case logins.TooManyAttempts():
-            status, text = 429, str(error)
+            status = 429
+            text = str(error)
             headers["Retry-After"] = str(error.wait_s)
         case InputError():
-            status, text = 400, str(error)
+            status = 400
+            text = str(error)
         case BadValue() | UnicodeError():
-            status, text = 400, "The request holds characters that can't be stored. Type it again."
+            status = 400
+            text = "The request holds characters that can't be stored. Type it again."
         case DatabaseUnavailable():
             log.warning("Database: %s", error)
-            status, text = 503, "The database does not answer, so nothing is known just now. Try again soon."
+            status = 503
+            text = "The database does not answer, so nothing is known just now. Try again soon."
         case _:
             log.error("A fault in the page.", exc_info=error)
-            status, text = 500, "An internal fault. The server's log has more."
+            status = 500
+            text = "An internal fault. The server's log has more."
     if path.startswith(api.PREFIX):
         headers |= {"WWW-Authenticate": "Bearer"} if status == 401 else {}
         return Reply(encode(Problem(text)), status, "application/json", headers)

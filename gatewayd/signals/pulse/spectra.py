@@ -112,7 +112,8 @@ class Spectra:
         waves = scaled[:, :-1] * weights
         trust = np.ascontiguousarray(wave.trust[:, ends - 1].T, np.float32)[:, None]
         mixed = trust @ waves
-        cleaned, together, steady = waves, mixed, mixed
+        cleaned = waves
+        together = steady = mixed
         if jerk is not None:
             cleaned, steady, jerk = self._motion.cancel(waves, mixed, jerk, trust @ weights)
             together = trust @ cleaned
