@@ -107,6 +107,29 @@ def test_a_swing_or_a_tremor_without_a_pulse_is_seldom_good(kind, most):
     assert np.mean(shares) < most
 
 
+def test_a_brisk_swing_without_a_pulse_is_hardly_ever_good():
+    shares = []
+    for seed in range(30):
+        random = np.random.default_rng(seed)
+        swing = wrist._periodic(60 * wrist.HZ, random.uniform(0.8, 1.3), 5, 0.3, random)
+        readings = process(*wrist.at_rest(np.empty(0), 60, random, swing))[0]
+        shares.append(len(good(readings)) / len(readings))
+    assert np.mean(shares) < 0.02
+
+
+@pytest.mark.parametrize("bpm", [55, 70, 130])
+def test_a_pulse_in_step_with_the_arm_is_not_read_at_its_harmonic(bpm):
+    """Taking out the swing takes out the pulse's own rate too. That left a good reading at two or three times it."""
+    radians = 2 * np.pi * bpm / 60 * np.arange(60 * wrist.HZ) / wrist.HZ
+    swing = np.sin(radians) + 0.4 * np.sin(2 * radians + 1) * (bpm < 100)
+    movement = wrist.Movement(np.outer(swing, [0.3, 0.15, 0.1]), 2 * swing)
+    for seed in range(6):
+        readings = good(
+            process(*wrist.at_rest(np.arange(0, 60, 60 / bpm), 60, np.random.default_rng(seed), movement))[0]
+        )
+        assert not (readings.bpm > 1.5 * bpm).any()
+
+
 def test_breathing_under_a_tremor_is_no_slow_pulse():
     t = np.arange(25 * 300) / 25
     random = np.random.default_rng(0)

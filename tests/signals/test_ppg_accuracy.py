@@ -16,7 +16,7 @@ from gatewayd.training.pulse.scores import FAR_BPM, interval_error_s, score
     ("name", "most_bpm", "least_good", "doubted_worse"),
     [
         ("spc2015_run", 1.3, 0.75, 2.5),
-        ("spc2015_arm", 2.5, 0.55, 2.5),  # a burst is often too short to tell the pulse from the arm
+        ("spc2015_arm", 2.5, 0.48, 2.5),  # a burst is often too short to tell the pulse from the arm
         ("galaxy_ppg", 3.0, 0.75, 2.5),
         ("bami1", 1.8, 0.8, 1.4),  # even the doubted readings are nearly right
     ],
@@ -31,7 +31,13 @@ def test_the_rate_and_its_quality_at_the_wrist(data, name, most_bpm, least_good,
         assert error[~good].mean() > doubted_worse * error[good].mean()
 
 
-@pytest.mark.parametrize(("name", "least_good", "most_far"), [("ppg_dalia", 0.75, 0.01), ("wrist_exercise", 0.4, 0.03)])
+@pytest.mark.parametrize(
+    ("name", "least_good", "most_far"),
+    [
+        ("ppg_dalia", 0.75, 0.01),
+        ("wrist_exercise", 0.28, 0.03),  # in two thirds of it, the pulse can't be told from the arm
+    ],
+)
 def test_good_readings_are_seldom_far_off_in_daily_life(data, name, least_good, most_far):
     error, quality, _ = np.hstack([score(source).always for source in read_sources(data / "daily_ppg" / name)])
     good = quality >= GOOD_QUALITY

@@ -13,6 +13,12 @@ READING_AGE_S = 4.0
 MARGIN_PER_SPREAD = 0.22
 MARGIN_PER_DOUBT_BPM = 6.0
 UNMEASURED_MARGIN_BPM = 16.0
+# In exercise, doubtful readings are nearer the truth than the last good one, from this mean quality up.
+EXERCISE_MG = 100.0
+LEAST_MEAN_QUALITY = 0.02
+DOUBTFUL_MARGIN_BPM = 12.0
+# A doubtful reading may be a harmonic of the arm, so a guess stays among the rates that exercise gives.
+EXERCISE_BPM = (50.0, 180.0)
 
 
 def latest_bpm(pulse: Readings) -> float:
@@ -37,3 +43,15 @@ def ppg_minute(minute: Span) -> Estimate:
     margin_bpm = MARGIN_PER_SPREAD * float(good.bpm.std()) + MARGIN_PER_DOUBT_BPM * doubt
     margin_bpm += UNMEASURED_MARGIN_BPM * unmeasured
     return Estimate(float(weights @ pulse.bpm / weights.sum()), margin_bpm)
+
+
+def guessed_in_exercise(minute: Span, last_bpm: float) -> Estimate | None:
+    """For a minute in which the arm's movement left no good reading. The margin takes in the last good rate too.
+
+    A still wrist gets None: there, readings that stay doubtful may be noise from a lost pulse.
+    """
+    pulse = minute.pulse
+    if not len(pulse) or (minute.movement_mg or 0.0) < EXERCISE_MG or pulse.quality.mean() < LEAST_MEAN_QUALITY:
+        return None
+    bpm = float(np.clip(pulse.quality @ pulse.bpm / pulse.quality.sum(), *EXERCISE_BPM))
+    return Estimate(bpm, abs(bpm - last_bpm) + DOUBTFUL_MARGIN_BPM)

@@ -18,6 +18,10 @@ RATE_FEATURES = 32
 WINDOW_FEATURES = 8
 # The feature that says how strongly the arm moves at a rate, from 0 to 1.
 ARM_FEATURE = 7
+# How much of the wave is left at a rate, once the arm's movement is taken out. A clean pulse leaves about 0.9.
+LEFT_FEATURE = 16
+# The arm's movement at a rate on a fixed scale. At the pace of a walk, 0.5 is a swing of about 40 mg.
+SWING_FEATURE = 18
 
 _FFT = 60 * GRID_HZ // BIN_BPM
 _BINS = (BPM / BIN_BPM).astype(np.intp)

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from gatewayd.signals.pulse import refinement
+from gatewayd.signals.pulse.arm_doubt import arm_doubt
 from gatewayd.signals.pulse.grid import Lookback, batches, trailing
 from gatewayd.signals.pulse.spectra import BIN_BPM, BPM, Evidence
 from gatewayd.signals.samples import Floats
@@ -129,10 +130,11 @@ class RateTracker:
         tracked, signs = self.follow(evidence)
         bpm, odds = refinement.refine(self._weights, tracked[:, None], signs[:, None])
         bpm = bpm[:, 0]
+        odds = odds[:, 0] - arm_doubt(evidence, tracked)
         # In AF the mean of 8 s swings from one second to the next, which is no fault of the measurement.
         counted = (evidence.beat_cover >= _COUNTED_COVER) & (evidence.measured_s > _SHORTEST_COUNT_S)
         counted &= (np.abs(evidence.beat_bpm - bpm) <= _COUNTED_WITHIN * bpm) & (evidence.scatter >= _UNEVEN_SCATTER)
-        quality = np.maximum(0.5 + 0.5 * np.tanh(odds[:, 0] / 2), counted * _COUNTED_QUALITY * evidence.beat_cover)
+        quality = np.maximum(0.5 + 0.5 * np.tanh(odds / 2), counted * _COUNTED_QUALITY * evidence.beat_cover)
         if (slow := bpm < _AS_SLOW_AS_BREATHING_BPM).any():
             # The beats may be counted twice, where a late dicrotic wave passes for one.
             beats_each = evidence.likely_bpm[:, 0] / bpm

@@ -3,9 +3,13 @@
 import numpy as np
 import pytest
 
-from gatewayd.analyses.heart_rate.ppg_minute import latest_bpm, ppg_minute
+from gatewayd.analyses.heart_rate.ppg_minute import guessed_in_exercise, latest_bpm, ppg_minute
 from gatewayd.contract.observations import Span
-from gatewayd.signals.samples import NO_INTERVALS, Readings
+from gatewayd.engine.settings import MonitorSettings
+from gatewayd.recordings.recording import Recording, Track
+from gatewayd.recordings.replay import replay
+from gatewayd.signals.samples import NO_INTERVALS, Readings, Stream
+from gatewayd.training.pulse import wrist
 from tests.analyses.heart_rate.bench import Bench, of
 
 T = np.arange(2.0, 61, 2)
@@ -37,6 +41,30 @@ def test_the_margin_grows_with_the_part_that_was_not_measured():
     whole, most = (minute_of(np.full(len(T), 70.0), 1.0 * (until >= T)) for until in (60, 46))
     assert whole.margin_bpm < 1
     assert most.margin_bpm > 3
+
+
+@pytest.mark.parametrize(
+    ("movement_mg", "bpm", "quality", "guess"),
+    [(400, 150, 0.2, 150), (400, 240, 0.2, 180), (400, 150, 0.01, None), (20, 150, 0.2, None), (None, 150, 0.2, None)],
+)
+def test_doubtful_readings_give_a_guess_only_in_exercise(movement_mg, bpm, quality, guess):
+    pulse = Readings(T, np.full(len(T), float(bpm)), np.full(len(T), quality), np.full(len(T), 2.0))
+    estimate = guessed_in_exercise(Span(0, 60, pulse, NO_INTERVALS, movement_mg=movement_mg), 70)
+    assert (estimate and round(estimate.bpm)) == guess
+
+
+def test_a_run_that_hides_the_pulse_is_not_reported_at_the_resting_rate():
+    """From the third minute on, the heart beats at 140 bpm, in step with the arm."""
+    random = np.random.default_rng(0)
+    beats = np.concatenate((np.arange(0, 120, 60 / 70), np.arange(120, 300, 60 / 140)))
+    t = np.arange(300 * wrist.HZ) / wrist.HZ
+    swing = np.sin(2 * np.pi * 140 / 60 * t) * (t >= 120)
+    ppg, acc = wrist.at_rest(beats, 300, random, wrist.Movement(np.outer(swing, [0.3, 0.15, 0.1]), 2 * swing))
+    tracks = {Stream.PPG: Track(ppg.values, ppg.hz), Stream.ACC: Track(acc.values, acc.hz)}
+    minute = of("heart_rate", replay(Recording("run", None, tracks), MonitorSettings(policy="always")))[3]
+    assert minute.source == "predicted"
+    assert minute.bpm == pytest.approx(140, abs=15)
+    assert minute.low < 70
 
 
 @pytest.mark.parametrize("policy", ["adaptive", "interval", "always"])

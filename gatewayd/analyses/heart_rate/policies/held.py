@@ -5,6 +5,7 @@ from typing import Any
 
 import msgspec
 
+from gatewayd.analyses.heart_rate.ppg_minute import guessed_in_exercise
 from gatewayd.plugin import Context, Estimate, Measurement, Policy, Request, Section, SensorBudget, Span, Urgency
 
 # Heart rate wanders off more slowly than a random walk, whose power would be 0.5.
@@ -56,7 +57,11 @@ class Held(Policy[Section]):
             predicted_bpm = state.last_bpm
             state.last_bpm = measured.bpm
             return state.margin.settle(minute.end, predicted_bpm, measured)
-        return None if state.last_bpm is None else Estimate(state.last_bpm, state.margin.at(minute.end))
+        if state.last_bpm is None:
+            return None
+        if self.context.policy.always_on and (guess := guessed_in_exercise(minute, state.last_bpm)):
+            return guess
+        return Estimate(state.last_bpm, state.margin.at(minute.end))
 
     @property
     def _due(self) -> bool:
