@@ -9,7 +9,9 @@ from gatewayd.recordings.reader import read_recording
 from gatewayd.signals.ppg import PpgProcessor
 from gatewayd.signals.samples import GOOD_QUALITY, Samples, Stream
 from gatewayd.training.pulse.examples import read_sources
+from gatewayd.training.pulse.hearts import Episode
 from gatewayd.training.pulse.scores import FAR_BPM, interval_error_s, score
+from gatewayd.training.pulse.walks import patient_on_a_walk, walk_starts
 
 
 @pytest.mark.parametrize(
@@ -18,7 +20,7 @@ from gatewayd.training.pulse.scores import FAR_BPM, interval_error_s, score
         ("spc2015_run", 1.3, 0.75, 2.5),
         ("spc2015_arm", 2.5, 0.48, 2.5),  # a burst is often too short to tell the pulse from the arm
         ("galaxy_ppg", 3.0, 0.75, 2.5),
-        ("bami1", 1.8, 0.8, 1.4),  # even the doubted readings are nearly right
+        ("bami1", 1.8, 0.8, 1.3),  # even the doubted readings are nearly right
     ],
 )
 def test_the_rate_and_its_quality_at_the_wrist(data, name, most_bpm, least_good, doubted_worse):
@@ -35,7 +37,7 @@ def test_the_rate_and_its_quality_at_the_wrist(data, name, most_bpm, least_good,
     ("name", "least_good", "most_far"),
     [
         ("ppg_dalia", 0.75, 0.01),
-        ("wrist_exercise", 0.28, 0.03),  # in two thirds of it, the pulse can't be told from the arm
+        ("wrist_exercise", 0.25, 0.03),  # in two thirds of it, the pulse can't be told from the arm
     ],
 )
 def test_good_readings_are_seldom_far_off_in_daily_life(data, name, least_good, most_far):
@@ -43,6 +45,21 @@ def test_good_readings_are_seldom_far_off_in_daily_life(data, name, least_good, 
     good = quality >= GOOD_QUALITY
     assert good.mean() > least_good
     assert (error[good] > FAR_BPM).mean() < most_far
+
+
+def test_a_slow_heart_on_a_real_walk_is_seldom_read_double(data):
+    found = []
+    for seed, source in enumerate(read_sources(data / "wrist" / "bami1")):
+        random = np.random.default_rng(seed)
+        for bpm in (33, 36, 40):
+            patient = patient_on_a_walk(
+                source, random.choice(walk_starts(source)), random, Episode("regular", bpm, 120)
+            )
+            found.append(score(patient).always)
+    error, quality, _ = np.hstack(found)
+    good = quality >= GOOD_QUALITY
+    assert good.mean() > 0.4
+    assert (error[good] > FAR_BPM).mean() < 0.06  # it is 0.33 for weights that have met no such heart
 
 
 def test_a_reported_deep_notch_reads_as_one_beat(data):

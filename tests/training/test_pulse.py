@@ -5,10 +5,12 @@ import pytest
 
 from gatewayd.cli.main import main
 from gatewayd.signals.pulse.tracker import shipped_weights
+from gatewayd.signals.samples import Samples, Stream
 from gatewayd.training.pulse import train, wrist
 from gatewayd.training.pulse.examples import read_sources
 from gatewayd.training.pulse.hearts import Episode, beat_times
 from gatewayd.training.pulse.scores import held_error_bpm, score
+from gatewayd.training.pulse.walks import patient_on_a_walk, walk_starts
 
 
 @pytest.fixture
@@ -34,11 +36,25 @@ def test_the_command_writes_weights_that_track_a_pulse(folder, monkeypatch):
 
 
 def test_no_subject_is_scored_by_weights_that_have_seen_it(folder, monkeypatch):
-    monkeypatch.setattr(train, "fit", lambda examples, steps: examples)
+    monkeypatch.setattr(train, "fit", lambda examples, walks, steps: examples + walks)
     monkeypatch.setattr(train, "score", lambda source, seen: (source.subject, seen))
     examples = [(subject, subject) for subject in ("s1", "s2", "")]
-    folds = list(train.fit_folds(read_sources(folder), examples, 2, 1))
-    assert train.held_out(read_sources(folder), folds) == [("s1", ["s2", ""]), ("s2", ["s1", ""])]
+    walks = [(subject, f"{subject}'s arm") for subject in ("s1", "s2")]
+    folds = list(train.fit_folds(read_sources(folder), examples, walks, 2, 1))
+    scored = train.held_out(read_sources(folder), folds)
+    assert scored == [("s1", ["s2", "", "s2's arm"]), ("s2", ["s1", "", "s1's arm"])]
+
+
+def test_a_patient_gets_the_arm_of_someone_who_walks(folder):
+    source = read_sources(folder)[0]
+    t = np.arange(400 * 25) / 25
+    swing_g = 0.3 * np.sin(2 * np.pi * 0.9 * t) * (t < 150) + 1.5 * np.sin(2 * np.pi * 2.7 * t) * (t >= 150)
+    source.acc = Samples(Stream.ACC, t, np.outer(swing_g, [1, 0, 0]), 25)
+    assert walk_starts(source) == [0, 20, 40, 60, 80]  # from then on, most of a stretch is a run
+    patient = patient_on_a_walk(source, 0, np.random.default_rng(0), Episode("regular", 45, 120))
+    assert patient.subject == source.subject
+    assert np.mean(patient.true_bpm) == pytest.approx(45, abs=2)
+    assert 0.1 < np.linalg.norm(patient.acc.values.std(0)) < 0.3
 
 
 def test_silence_is_scored_as_the_last_value(folder):

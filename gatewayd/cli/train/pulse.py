@@ -39,11 +39,12 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"--folds must be 0, or from 2 up to the number of subjects, which is {subjects}.")
     print(f"Learning from {len(sources)} recordings of {subjects} subjects; this takes minutes.", file=sys.stderr)
     examples = train.make_examples(sources)
+    walks = train.make_walks(sources)
     if args.out:
-        weights = network.fit([found for _, found in examples], args.steps)
+        weights = network.fit([found for _, found in examples], [found for _, found in walks], args.steps)
         output_files.write(args.out, train.to_json(weights), "the weights")
     if args.folds:
-        folds = list(train.fit_folds(sources, examples, args.folds, args.steps))
+        folds = list(train.fit_folds(sources, examples, walks, args.folds, args.steps))
         if args.folds_out:
             output_files.write(args.folds_out, train.folds_to_json(folds), "the folds' weights")
         print("\n".join(report(train.held_out(sources, folds))))

@@ -11,7 +11,7 @@ from gatewayd.errors import InputError
 from gatewayd.signals.pulse.grid import WINDOW_S, Resampler
 from gatewayd.signals.pulse.run import Run
 from gatewayd.signals.pulse.spectra import Evidence
-from gatewayd.signals.samples import HIGHEST_BPM, LOWEST_BPM, Floats, Samples, Stream
+from gatewayd.signals.samples import HIGHEST_BPM, LOWEST_BPM, NOTHING, Floats, Samples, Stream
 from gatewayd.training.datasets import labelled
 from gatewayd.training.pulse import wrist
 from gatewayd.training.pulse.hearts import Episode, Rhythm, beat_times
@@ -20,9 +20,10 @@ from gatewayd.training.pulse.hearts import Episode, Rhythm, beat_times
 WINDOWS = 32
 _RUN_WINDOWS = {4: 0.27, 8: 0.13, WINDOWS: 0.6}
 _SHORTEST_S = 120
-_SIMULATED_S = 120
+SIMULATED_S = 120
 # Each simulated rhythm's share of the examples, and its lowest and highest rate.
-_RHYTHMS: list[tuple[Rhythm, float, float, float]] = [
+RhythmShares = list[tuple[Rhythm, float, float, float]]
+_RHYTHMS: RhythmShares = [
     ("regular", 0.2, 18, 42),
     ("regular", 0.3, 42, 140),
     ("regular", 0.15, 140, 258),
@@ -112,7 +113,7 @@ def disguised(real: Source, random: np.random.Generator) -> Source:
 
 def jostled(source: Source, random: np.random.Generator) -> Source:
     """With simulated movement on top, from too little to matter to so much that it hides the pulse."""
-    t = np.arange(_SIMULATED_S * wrist.HZ) / wrist.HZ
+    t = np.arange(SIMULATED_S * wrist.HZ) / wrist.HZ
     ppg = source.ppg
     acc = source.acc
     kind = _MOVEMENTS[random.choice(len(_MOVEMENTS), p=[0, 0.45, 0.28, 0.04, 0.23])]
@@ -125,7 +126,7 @@ def jostled(source: Source, random: np.random.Generator) -> Source:
     light *= size * math.exp(random.uniform(-1, 1.4))
 
     def added(samples: Samples, noise: Floats) -> Samples:
-        within = samples.t % _SIMULATED_S
+        within = samples.t % SIMULATED_S
         return replace(samples, values=samples.values + np.array([np.interp(within, t, n) for n in noise.T]).T)
 
     return replace(source, ppg=added(ppg, light), acc=added(acc, movement.acc_g) if acc else None)
@@ -148,21 +149,18 @@ def without_pulse(source: Source) -> Source:
 
 def synthetic(random: np.random.Generator, pulse: bool = True) -> Source:
     """A simulated wrist, at rates and in rhythms that the real recordings lack. Without `pulse` it has no heartbeat."""
-    count = _SIMULATED_S * wrist.HZ
-    true_t = np.arange(WINDOW_S, _SIMULATED_S, 2.0)
-    true_bpm = np.full(len(true_t), np.nan)
+    count = SIMULATED_S * wrist.HZ
+    beats = NOTHING
     light = random.uniform(0.15, 0.9) ** 2 * wrist.sensor_noise(count, random)
     light += random.uniform(0, 1.5) ** 2 * wrist.breathing(count, random)
     shares = [0.4, 0.1, 0.18, 0.2, 0.12]  # of `_MOVEMENTS`
     if pulse:
-        episode = _episode(random)
+        episode = draw_episode(_RHYTHMS, random)
         # No one walks or runs for long with a pulse at either end of the range.
         shares = [0.55, 0.15, 0.1, 0.06, 0.14] if 38 < episode.bpm < 200 else [0.72, 0.15, 0, 0.05, 0.08]
         beats = beat_times([episode], random)
         notched = episode.rhythm == "regular" and episode.bpm < 125 and random.random() < _DEEP_NOTCH_SHARE
-        light += wrist.pulse_wave(beats, _SIMULATED_S, random, notched)
-        passed = [np.interp(t, beats, np.arange(len(beats))) for t in (true_t - WINDOW_S, true_t)]
-        true_bpm = np.clip(60 / WINDOW_S * (passed[1] - passed[0]), LOWEST_BPM, HIGHEST_BPM)
+        light += wrist.pulse_wave(beats, SIMULATED_S, random, notched)
     kind = _MOVEMENTS[random.choice(len(_MOVEMENTS), p=shares)]
     movement = kind(count, random)
     light += math.exp(random.uniform(-1.2, 1.2)) * movement.light
@@ -173,14 +171,23 @@ def synthetic(random: np.random.Generator, pulse: bool = True) -> Source:
         ppg = replace(ppg[::2], hz=wrist.HZ / 2)
     # Without an accelerometer, nothing tells an even swing from a pulse.
     sensed = kind in (wrist.swinging, wrist.trembling) or random.random() < 0.7
-    return Source("synthetic" if pulse else "table", "", ppg, acc if sensed else None, true_t, true_bpm)
+    return Source("synthetic" if pulse else "table", "", ppg, acc if sensed else None, *rate_of(beats))
 
 
-def _episode(random: np.random.Generator) -> Episode:
-    rhythm, _, lowest, highest = _RHYTHMS[random.choice(len(_RHYTHMS), p=[row[1] for row in _RHYTHMS])]
+def rate_of(beats: Floats) -> tuple[Floats, Floats]:
+    """A simulated heart's `true_t` and `true_bpm`."""
+    true_t = np.arange(WINDOW_S, SIMULATED_S, 2.0)
+    if not len(beats):
+        return true_t, np.full(len(true_t), np.nan)
+    passed = [np.interp(t, beats, np.arange(len(beats))) for t in (true_t - WINDOW_S, true_t)]
+    return true_t, np.clip(60 / WINDOW_S * (passed[1] - passed[0]), LOWEST_BPM, HIGHEST_BPM)
+
+
+def draw_episode(rhythms: RhythmShares, random: np.random.Generator) -> Episode:
+    rhythm, _, lowest, highest = rhythms[random.choice(len(rhythms), p=[row[1] for row in rhythms])]
     bpm = math.exp(random.uniform(math.log(lowest), math.log(highest)))
     swing = random.uniform(0.005, 0.11 if 50 < bpm < 110 else 0.03)
-    return Episode(rhythm, bpm, _SIMULATED_S, swing)
+    return Episode(rhythm, bpm, SIMULATED_S, swing)
 
 
 def example(source: Source, random: np.random.Generator) -> Example:

@@ -35,10 +35,11 @@ _PULSELESS_IMPORTANCE = 10
 _ARM_IMPORTANCE = 5
 
 
-def fit(examples: list[Example], steps: int, seed: int = 0) -> Weights:
+def fit(examples: list[Example], walks: list[Example], steps: int, seed: int = 0) -> Weights:
+    """The `walks` teach only when to doubt a rate. In the rate's network they cost accuracy on real recordings."""
     random = np.random.default_rng(seed)
     weights = fit_rate(examples, steps, random)
-    return weights | fit_refinement(readings_table(weights, examples), random)
+    return weights | fit_refinement(readings_table(weights, examples + walks), random)
 
 
 def fit_rate(examples: list[Example], steps: int, random: np.random.Generator) -> Weights:

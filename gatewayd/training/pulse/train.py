@@ -11,11 +11,13 @@ from gatewayd.training.folds import folds_by_subject
 from gatewayd.training.pulse.examples import Example, Source, disguised, example, jostled, synthetic, without_pulse
 from gatewayd.training.pulse.network import fit
 from gatewayd.training.pulse.scores import Score, score
+from gatewayd.training.pulse.walks import patient_on_a_walk, walk_starts
 
 # A set gives examples by the root of its hours, so that a long one does not drown the others.
 _EXAMPLES_FOR_AN_HOUR = 500
 _SYNTHETIC_SHARE = 0.45
 _TABLE_SHARE = 0.1
+_WALKS_FOR_AN_ARM = 40
 _JOSTLED_SHARE = 0.28
 # At rest the rate varies too quickly for the pulse to be filtered out. Recordings of exercise are the short ones.
 _HIDDEN_PULSE_SHARE = 0.12
@@ -36,6 +38,17 @@ def make_examples(sources: list[Source]) -> list[tuple[str, Example]]:
     return examples + [("", example(synthetic(random, pulse), random)) for pulse in pulses]
 
 
+def make_walks(sources: list[Source]) -> list[tuple[str, Example]]:
+    """Sick hearts on a walk, each with the subject whose arm it has."""
+    random = np.random.default_rng(1)
+    return [
+        (source.subject, example(patient_on_a_walk(source, random.choice(starts), random), random))
+        for source in sources
+        if (starts := walk_starts(source))
+        for _ in range(_WALKS_FOR_AN_ARM)
+    ]
+
+
 def _example(source: Source, random: np.random.Generator) -> Example:
     if random.random() < _JOSTLED_SHARE:
         source = jostled(source, random)
@@ -49,7 +62,9 @@ class Fold(NamedTuple):
     weights: dict[str, Any]
 
 
-def fit_folds(sources: list[Source], examples: list[tuple[str, Example]], folds: int, steps: int) -> Iterator[Fold]:
+def fit_folds(
+    sources: list[Source], examples: list[tuple[str, Example]], walks: list[tuple[str, Example]], folds: int, steps: int
+) -> Iterator[Fold]:
     """Each set is spread over the folds."""
     fold_of = folds_by_subject(
         (source.subject for source in sources),
@@ -58,7 +73,8 @@ def fit_folds(sources: list[Source], examples: list[tuple[str, Example]], folds:
     )
     for fold in range(folds):
         unseen = {subject for subject, own in fold_of.items() if own == fold}
-        yield Fold(unseen, fit([found for subject, found in examples if subject not in unseen], steps))
+        seen, seen_walks = ([found for subject, found in some if subject not in unseen] for some in (examples, walks))
+        yield Fold(unseen, fit(seen, seen_walks, steps))
 
 
 def held_out(sources: list[Source], folds: list[Fold]) -> list[Score]:

@@ -115,7 +115,7 @@ def _refitted(sources: list[Source]) -> dict[str, Weights]:
             "Add recordings, or leave out --refit."
         )
     log.info("fitting %d trackers; this takes minutes", _FOLDS)
-    folds = list(train.fit_folds(long, train.make_examples(long), _FOLDS, _STEPS))
+    folds = list(train.fit_folds(long, train.make_examples(long), train.make_walks(long), _FOLDS, _STEPS))
     # No fold has seen a person whose recordings are all short.
     weights: dict[str, Weights] = {source.subject: folds[0].weights for source in sources}
     return weights | {subject: fold.weights for fold in folds for subject in fold.unseen}
