@@ -18,6 +18,7 @@ _EXAMPLES_FOR_AN_HOUR = 500
 _SYNTHETIC_SHARE = 0.45
 _TABLE_SHARE = 0.1
 _WALKS_FOR_AN_ARM = 40
+_MOST_WALKS = 1200
 _JOSTLED_SHARE = 0.28
 # At rest the rate varies too quickly for the pulse to be filtered out. Recordings of exercise are the short ones.
 _HIDDEN_PULSE_SHARE = 0.12
@@ -41,11 +42,11 @@ def make_examples(sources: list[Source]) -> list[tuple[str, Example]]:
 def make_walks(sources: list[Source]) -> list[tuple[str, Example]]:
     """Sick hearts on a walk, each with the subject whose arm it has."""
     random = np.random.default_rng(1)
+    walkers = [(source, starts) for source in sources if (starts := walk_starts(source))]
     return [
         (source.subject, example(patient_on_a_walk(source, random.choice(starts), random), random))
-        for source in sources
-        if (starts := walk_starts(source))
-        for _ in range(_WALKS_FOR_AN_ARM)
+        for source, starts in walkers
+        for _ in range(min(_WALKS_FOR_AN_ARM, math.ceil(_MOST_WALKS / len(walkers))))
     ]
 
 

@@ -55,7 +55,9 @@ def patient_on_a_walk(
 
 def _stretch(samples: Samples, start: float, pace: float = 1.0) -> Floats:
     t = start + pace * np.arange(SIMULATED_S * wrist.HZ) / wrist.HZ
-    return np.column_stack([np.interp(t, samples.t, np.nan_to_num(column)) for column in samples.values.T])
+    first, last = samples.t.searchsorted(t[[0, -1]]).tolist()
+    near = samples[max(first - 1, 0) : last + 1]
+    return np.column_stack([np.interp(t, near.t, np.nan_to_num(column)) for column in near.values.T])
 
 
 def _usual_mg(acc_g: Floats) -> float:

@@ -215,7 +215,7 @@ def test_a_pulse_refit_scores_each_person_without_their_examples(tmp_path, monke
     seen = {}
     score = pulse.score
     monkeypatch.setattr(pulse_training, "make_examples", lambda sources: [(s.subject, s.subject) for s in sources])
-    monkeypatch.setattr(pulse_training, "fit", lambda examples, steps: "".join(examples))
+    monkeypatch.setattr(pulse_training, "fit", lambda examples, walks, steps: "".join(examples))
     monkeypatch.setattr(pulse, "score", lambda source, names: seen.update({source.subject: names}) or score(source))
     assert evaluate("pulse", tmp_path, "--refit")["mode"] == "refitted"
     assert seen == {"a": "bc", "b": "ac", "c": "ab", "short": "bc"}
