@@ -25,6 +25,7 @@ from paho.mqtt import client as mqtt
 
 from gatewayd.config import load_config
 from gatewayd.contract import payloads
+from gatewayd.contract.topics import wearer_topic
 from gatewayd.daemon.commands.client import ask
 from gatewayd.engine.settings import MonitorSettings
 from gatewayd.fleet.database import open_database
@@ -129,7 +130,7 @@ class Home:
     def message(self, index):
         result = self.day[index % len(self.day)]
         payload = payloads.payload(result, self.site, self.wearer, index // len(self.day) * 86400)
-        return ReceivedMessage(payloads.topic(self.site, self.wearer, result.kind), payloads.encode(payload))
+        return ReceivedMessage(wearer_topic(self.site, self.wearer, result.kind), payloads.encode(payload))
 
     def connect(self):
         self.turn += 1

@@ -19,6 +19,7 @@ from gatewayd.engine.settings import MonitorSettings
 from gatewayd.recordings.options import ReadOptions
 from gatewayd.signals.samples import Stream
 from gatewayd.training.heart_rate import evaluation
+from gatewayd.training.heart_rate.comparison import Trial, TrialResult
 
 FOLDS = 4
 TRAINING_SETS = ("wrist/mmash", "wrist/galaxy_hr")
@@ -156,7 +157,8 @@ def plot(study):
     scores = {policy: [study.budgeted(name, policy, b) for b in budgets] for policy in ("adaptive", "interval")}
     scores |= {"ppaw": [study.ppaw(name, o) for o in (1, 2, 3)], "always": [study.budgeted(name, "always", 1)]}
     title = "Each minute's heart rate against a chest strap: MMASH, 15 people, none seen in training"
-    plot(scores, title, study.work / "heart-rate-budget.svg")
+    results = [TrialResult(Trial(policy), score) for policy, own in scores.items() for score in own]
+    plot(results, title, study.work / "heart-rate-budget.svg")
 
 
 def main():
