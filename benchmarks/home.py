@@ -96,12 +96,14 @@ def report(house, struck, start, end):
     pauses = defaultdict(list)
     twice = 0
     minutes = []
-    for wearer in house.bands:
-        t = house.sample_times(wearer)
+    for wearer, band in house.bands.items():
+        # A watch sends raw acceleration only while its sensor is on, and a count for every second.
+        t = house.sample_times(wearer, Stream.COUNTS if isinstance(band, VirtualBangle) else Stream.ACC)
         t = t[(t > start) & (t < end + 60)]
         steps = np.diff(t)
         twice += int((steps < np.median(steps) / 2).sum())
-        for began, length in zip(t[:-1][steps > 0.3], steps[steps > 0.3], strict=True):
+        holes = steps > max(0.3, 1.5 * np.median(steps))
+        for began, length in zip(t[:-1][holes], steps[holes], strict=True):
             during = [name for at, name, hit in struck if wearer in hit and began - 1 < at < began + length + 3]
             hub = any(name == "hub killed" and at - 3 < began + length and began < at + 60 for at, name, _ in struck)
             pauses["hub killed" if hub else during[0] if during else "walking"].append(length + BATCH_S * (not hub))
