@@ -266,7 +266,8 @@ def main():
         while count(database) < len(sent) and time.monotonic() < deadline:
             time.sleep(1)
         stored = [identity for (identity,) in database.execute("SELECT id FROM results")]
-        row_bytes = database.execute("SELECT pg_total_relation_size('results')")[0][0] / len(stored)
+        size = "SELECT sum(pg_total_relation_size(relid))::bigint FROM pg_partition_tree('results')"
+        row_bytes = database.execute(size)[0][0] / len(stored)
 
         check_rights(folder, cluster.mqtt_ports[(leader + 1) % 3])
         set_aside = database.execute("SELECT count(*) FROM set_aside")[0][0]

@@ -101,7 +101,8 @@ def report(house, struck, start, end):
         t = house.sample_times(wearer, Stream.COUNTS if isinstance(band, VirtualBangle) else Stream.ACC)
         t = t[(t > start) & (t < end + 60)]
         steps = np.diff(t)
-        twice += int((steps < np.median(steps) / 2).sum())
+        # A Verity sends at twice the rate until it has entered SDK mode.
+        twice += int((steps < 0.45 * np.median(steps)).sum())
         holes = steps > max(0.3, 1.5 * np.median(steps))
         for began, length in zip(t[:-1][holes], steps[holes], strict=True):
             during = [name for at, name, hit in struck if wearer in hit and began - 1 < at < began + length + 3]
