@@ -34,7 +34,7 @@ _RHYTHMS: RhythmShares = [
 ]
 _MOVEMENTS = (wrist.fidgeting, wrist.restless, wrist.swinging, wrist.trembling, wrist.shifting)
 _DEEP_NOTCH_SHARE = 0.15
-_FILTERED_SHARE = 0.35
+FILTERED_SHARE = 0.35
 # Takes out about 10 bpm to each side of the true rate.
 _NOTCH_S = 4
 
@@ -164,7 +164,7 @@ def synthetic(random: np.random.Generator, pulse: bool = True) -> Source:
     kind = _MOVEMENTS[random.choice(len(_MOVEMENTS), p=shares)]
     movement = kind(count, random)
     light += math.exp(random.uniform(-1.2, 1.2)) * movement.light
-    if random.random() < _FILTERED_SHARE:
+    if random.random() < FILTERED_SHARE:
         light = wrist.band_passed(light, random)
     ppg, acc = wrist.as_samples(light, movement.acc_g, random)
     if random.random() < 0.5:

@@ -8,9 +8,10 @@ import math
 
 import numpy as np
 
-from gatewayd.signals.samples import Floats, Samples
+from gatewayd.signals import movement
+from gatewayd.signals.samples import Floats, Samples, Stream
 from gatewayd.training.pulse import wrist
-from gatewayd.training.pulse.examples import SIMULATED_S, RhythmShares, Source, draw_episode, rate_of
+from gatewayd.training.pulse.examples import FILTERED_SHARE, SIMULATED_S, RhythmShares, Source, draw_episode, rate_of
 from gatewayd.training.pulse.hearts import Episode, band_noise, beat_times
 
 # In a walk, bigeminy with a weak second beat looks like a pulse of half the rate. With more of it here, slow pulses are
@@ -48,7 +49,7 @@ def patient_on_a_walk(
     light += math.exp(random.uniform(-1.2, 1.2)) * _upset_by(acc_g, random)
     light += random.uniform(0.15, 0.7) ** 2 * wrist.sensor_noise(len(light), random)
     light += random.uniform(0, 1.5) ** 2 * wrist.breathing(len(light), random)
-    if random.random() < 0.35:
+    if random.random() < FILTERED_SHARE:
         light = wrist.band_passed(light, random)
     return Source(source.group, source.subject, *wrist.as_samples(light, acc_g, random), *rate_of(beats))
 
@@ -61,7 +62,8 @@ def _stretch(samples: Samples, start: float, pace: float = 1.0) -> Floats:
 
 
 def _usual_mg(acc_g: Floats) -> float:
-    return 1000 * float(np.median(np.linalg.norm(acc_g.reshape(-1, wrist.HZ, 3).std(1), axis=1)))
+    _, mg = movement.from_acceleration(Samples(Stream.ACC, np.arange(len(acc_g)) / wrist.HZ, acc_g, wrist.HZ))
+    return float(np.median(mg))
 
 
 def _upset_by(acc_g: Floats, random: np.random.Generator) -> Floats:
