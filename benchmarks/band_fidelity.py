@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from gatewayd.recordings.reader import read_recording
+from gatewayd.signals.samples import GOOD_QUALITY
 from gatewayd_sim.fidelity import FORMATS, compare, differences_bpm
 
 SPEED = 20
@@ -17,7 +18,13 @@ PAIRS = {
     "live, against offline": ("live", "offline"),
     "live, against offline at the band's rates": ("live", "resampled"),
     "offline at the band's rates, against offline": ("resampled", "offline"),
+    "live, against offline on what was received": ("live", "received"),
 }
+
+
+def good(messages):
+    """Without the doubtful readings, which are guesses that the least change in the samples can move far."""
+    return {**messages, "pulse": [reading for reading in messages["pulse"] if reading["quality"] >= GOOD_QUALITY]}
 
 
 def main():
@@ -31,7 +38,7 @@ def main():
         for kind in ("pulse", "heart_rate"):
             for title, (one, other) in PAIRS.items():
                 pairs = [(getattr(run[name], one), getattr(run[name], other)) for run in runs]
-                apart = np.concatenate([differences_bpm(a, b, kind) for a, b in pairs])
+                apart = np.concatenate([differences_bpm(good(a), b, kind) for a, b in pairs])
                 figures = (np.median(apart), apart.mean(), np.percentile(apart, 95))
                 print(f"  {kind:<12}{title:<48}{len(apart):>6}" + "".join(f"{figure:>8.2f}" for figure in figures))
 

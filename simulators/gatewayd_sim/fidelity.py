@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +10,15 @@ import numpy as np
 
 from gatewayd.contract.capabilities import Capabilities
 from gatewayd.contract.payloads import payload, seconds
+from gatewayd.contract.results import Result
+from gatewayd.engine.as_measured import AsMeasured
 from gatewayd.engine.monitor import Monitor
+from gatewayd.engine.playback import play
 from gatewayd.engine.settings import MonitorSettings
 from gatewayd.recordings.recording import Recording
 from gatewayd.signals.samples import Floats, Samples, Stream
+from gatewayd.store.history import History
+from gatewayd.store.past import StoredPast
 from gatewayd_sim.bangle import VirtualBangle
 from gatewayd_sim.broker import Broker, Subscriber, wait_for
 from gatewayd_sim.gateway import GatewayProcess
@@ -50,6 +55,7 @@ class Comparison:
     live: Messages
     offline: Messages  # from the recording as it is
     resampled: Messages  # offline too, at the band's rates and with its channels
+    received: Messages = field(default_factory=dict)  # offline too, from the samples that reached the daemon
 
 
 def compare(recording: Recording, folder: Path, speed: float, **settings: Any) -> dict[str, Comparison]:
@@ -85,15 +91,18 @@ def compare(recording: Recording, folder: Path, speed: float, **settings: Any) -
                 topic = f"gatewayd/+/wearer/{name}/heart_rate"
                 wait_for(lambda: clock.now() > end, "the recording's end", (end - start) / speed + 120)
                 subscriber.wait(topic, lambda message: seconds(message["time"]) >= end)
+            gateway.stop()  # so that its last samples are in the store
+        with History(gateway.state_dir) as history:
             return {
-                name: _comparison(name, band, subscriber, MonitorSettings(**settings), start, end)
+                name: _comparison(StoredPast(history, name), band, subscriber, MonitorSettings(**settings), start, end)
                 for name, band in bands.items()
             }
 
 
 def _comparison(
-    name: str, band: VirtualBand, subscriber: Subscriber, settings: MonitorSettings, start: float, end: float
+    past: StoredPast, band: VirtualBand, subscriber: Subscriber, settings: MonitorSettings, start: float, end: float
 ) -> Comparison:
+    name = past.wearer
     switches = [(seconds(m["time"]), m["on"]) for m in subscriber.of("sensor", name) if seconds(m["time"]) < end - 10]
     wire = FORMATS[name]
     playback = band.playback
@@ -114,6 +123,7 @@ def _comparison(
         {kind: [m for m in subscriber.of(kind, name) if start + 60 < seconds(m["time"]) < end - 10] for kind in _KINDS},
         _offline(settings, original, switches, start, end),
         _offline(settings, resampled, switches, start, end),
+        _from_store(settings, past, end),
     )
 
 
@@ -129,7 +139,17 @@ def _offline(
             monitor.feed("band", due)
         monitor.advance(time)
         monitor.sensor_changed("band", on, time)
-    results = monitor.take_results()
+    return _messages(monitor.take_results())
+
+
+def _from_store(settings: MonitorSettings, past: StoredPast, end: float) -> Messages:
+    """The core alone, from the daemon's own start, with the samples and the switches that the daemon stored."""
+    stretches = list(past.stretches(MORNING.timestamp(), end))
+    monitor = Monitor(settings, stretches[0].events[0].at)
+    return _messages([result for results in play(monitor, AsMeasured(stretches), end) for result in results])
+
+
+def _messages(results: Sequence[Result]) -> Messages:
     return {kind: [payload(r, "home", "offline") for r in results if r.kind == kind] for kind in _KINDS}
 
 

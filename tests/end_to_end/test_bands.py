@@ -36,11 +36,14 @@ def test_a_real_ppg_recording_gives_the_same_heart_rates_live_as_offline(data, t
         assert len(run.switches) >= 5, name
         assert [on for _, on in run.band_switches] == [on for _, on in run.switches]
         wire = differences_bpm(run.resampled, run.offline, "pulse")
-        pulse, minutes = (differences_bpm(run.live, run.offline, kind) for kind in ("pulse", "heart_rate"))
+        pulse = differences_bpm(run.live, run.offline, "pulse")
         assert len(pulse) > 40
-        assert len(minutes) == 5
         assert np.median(pulse) <= np.median(wire) + 0.3, name
-        assert np.median(minutes) <= 0.7, name
+        # A band never sends the part-filled frame at a burst's end, so the host's delays decide whether the burst has
+        # one reading more. The next minute is predicted from it. So minutes are compared on the samples that came.
+        minutes = differences_bpm(run.live, run.received, "heart_rate")
+        assert len(minutes) == 5
+        assert np.median(minutes) <= 0.3, name
 
 
 def test_movement_from_one_band_and_pulse_from_another(world, gateway, subscriber):
