@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import time
 from contextlib import suppress
 
 import pytest
@@ -19,6 +20,7 @@ from gatewayd.daemon.commands.offline import run_offline
 from gatewayd.daemon.reloading import check_broker
 from gatewayd.engine.settings import MonitorSettings
 from gatewayd.errors import InputError
+from gatewayd.models import loader
 from gatewayd.mqtt.settings import MqttSettings
 from gatewayd.recordings.native import write_native
 from gatewayd.recordings.replay import replay
@@ -51,6 +53,22 @@ async def test_one_wearers_fault_touches_no_other_and_loses_no_open_alert(tmp_pa
         assert "wearer a: An internal fault" in (await daemon.status()).problems[0]
         assert b.monitor is sound
         await until(lambda: any((w, k, p.get("state")) == ("a", "alert", "cleared") for w, k, p in heard))
+
+
+async def test_wearers_who_start_together_share_each_model(tmp_path, monkeypatch):
+    opened = []
+
+    class OnASlowCard(loader.Model):
+        def __init__(self, path, features):
+            opened.append(path.name)
+            time.sleep(0.2)
+            super().__init__(path, features)
+
+    monkeypatch.setattr(loader, "Model", OnASlowCard)
+    loader.load_model.cache_clear()
+    async with make(tmp_path) as daemon:
+        await until(lambda: all(wearer.running for wearer in daemon.wearers.values()))
+    assert opened.count("af_intervals.onnx") == 1
 
 
 async def test_state_that_cannot_be_read_costs_only_its_own_analysis(tmp_path, caplog):

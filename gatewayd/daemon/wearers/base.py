@@ -15,7 +15,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, tzinfo
 from functools import partial
 from typing import Any
@@ -59,6 +59,8 @@ class Home:
     site: str
     store: Store
     announce: Callable[[str, str, Payload], None]  # wearer, kind, payload
+    # Monitors are made one at a time. Threads that find a cache empty together would each load a model of their own.
+    making_a_monitor: asyncio.Lock = field(default_factory=asyncio.Lock)
 
 
 @dataclass(frozen=True)
@@ -157,8 +159,9 @@ class Wearer(ABC):
         start = shell.time + shell.lead_s if shell else start + self.lead_s
         state = _monitor_parts(saved, start)
         facts = saved.facts.with_lead(self.lead)
-        await asyncio.to_thread(loader.runtime)  # or the first score would import it on the event loop
-        self.monitor = await asyncio.to_thread(JournalledMonitor, self.settings.monitor, start, zone, state, facts)
+        async with self.home.making_a_monitor:
+            await asyncio.to_thread(loader.runtime)  # or the first score would import it on the event loop
+            self.monitor = await asyncio.to_thread(JournalledMonitor, self.settings.monitor, start, zone, state, facts)
         self._checkpoint_day = checkpoint_day(self.analysed_until, zone)
         latest = await asyncio.to_thread(self._read_latest)
         self.latest = {kind: found for kind, found in latest.items() if _is_shown(kind)} | self.latest
